@@ -1,0 +1,75 @@
+"""Threshold analysis of epidemic models, from one model file.
+
+The names listed in ``__all__`` are the whole public interface. They load on first use, so that the command starts
+without importing the numerical libraries.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from epithresh.dynamics.bifurcation import Bifurcation, bifurcate
+    from epithresh.dynamics.sensitivity import Sensitivity, sensitivity
+    from epithresh.dynamics.simulation import Simulation, simulate
+    from epithresh.errors import ComputationError, EpithreshError, InputError
+    from epithresh.inference.fitting import Fit, fit
+    from epithresh.inference.profiles import Profile, profile
+    from epithresh.model.bundled import examples, init
+    from epithresh.model.loading import load
+    from epithresh.model.study import Study
+    from epithresh.reporting.exporting import export
+    from epithresh.reporting.report import Report, report
+    from epithresh.theory.analysis import Analysis, analyze
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Analysis",
+    "Bifurcation",
+    "ComputationError",
+    "EpithreshError",
+    "Fit",
+    "InputError",
+    "Profile",
+    "Report",
+    "Sensitivity",
+    "Simulation",
+    "Study",
+    "analyze",
+    "bifurcate",
+    "examples",
+    "export",
+    "fit",
+    "init",
+    "load",
+    "profile",
+    "report",
+    "sensitivity",
+    "simulate",
+]
+
+_HOMES = {
+    "dynamics.bifurcation": ("Bifurcation", "bifurcate"),
+    "dynamics.sensitivity": ("Sensitivity", "sensitivity"),
+    "dynamics.simulation": ("Simulation", "simulate"),
+    "errors": ("ComputationError", "EpithreshError", "InputError"),
+    "inference.fitting": ("Fit", "fit"),
+    "inference.profiles": ("Profile", "profile"),
+    "model.bundled": ("examples", "init"),
+    "model.loading": ("load",),
+    "model.study": ("Study",),
+    "reporting.exporting": ("export",),
+    "reporting.report": ("Report", "report"),
+    "theory.analysis": ("Analysis", "analyze"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"epithresh.{module}"), name)
+    raise AttributeError(f"module 'epithresh' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,5 @@
+"""Lets ``python -m epithresh`` stand in for the command."""
+
+from epithresh.cli.main import main
+
+main()

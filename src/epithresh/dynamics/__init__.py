@@ -1,0 +1,1 @@
+"""Simulation, continuation, threshold maps and global sensitivity."""

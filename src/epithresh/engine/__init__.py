@@ -1,0 +1,1 @@
+"""Compiled functions, batched integration and batched least squares."""

@@ -1,0 +1,50 @@
+"""Array types, and linear algebra on batches in which some rows may be bad."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+
+def _finite_or_identity(matrices: Floats) -> tuple[Floats, Flags]:
+    finite = np.isfinite(matrices).all(axis=(-2, -1))
+    return np.where(finite[..., None, None], matrices, np.eye(matrices.shape[-1])), finite
+
+
+def solve(matrices: Floats, right: Floats) -> Floats:
+    """Solve a batch of linear systems with matrices on the right. A singular or non-finite one gives NaN."""
+    matrices, good = _finite_or_identity(matrices)
+    try:
+        solution = np.linalg.solve(matrices, right)
+    except np.linalg.LinAlgError:
+        good = good & (np.linalg.slogdet(matrices)[0] != 0)
+        solution = np.linalg.solve(np.where(good[..., None, None], matrices, np.eye(matrices.shape[-1])), right)
+    return np.where(good[..., None, None], solution, np.nan)
+
+
+def solve_vectors(matrices: Floats, right: Floats) -> Floats:
+    """``solve`` with one vector on the right of each system."""
+    return solve(matrices, right[..., None])[..., 0]
+
+
+def eigenvalues(matrices: Floats) -> NDArray[np.complex128]:
+    """Eigenvalues of each matrix, largest real part first. A non-finite matrix gives NaN."""
+    matrices, good = _finite_or_identity(matrices)
+    values = matrices[..., 0] if matrices.shape[-1] == 1 else np.linalg.eigvals(matrices)
+    return np.where(good[..., None], np.sort(values.astype(np.complex128), axis=-1)[..., ::-1], np.nan)
+
+
+def chunks(rows: int, size: int) -> Iterator[slice]:
+    """Consecutive slices that cover ``rows``; one empty slice if there are none."""
+    size = max(size, 1)
+    return (slice(first, min(first + size, rows)) for first in range(0, max(rows, 1), size))
+
+
+def frozen(values: Floats) -> Floats:
+    """The array, made read-only for a result."""
+    values.setflags(write=False)
+    return values

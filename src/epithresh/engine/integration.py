@@ -1,0 +1,183 @@
+"""Integrating a model for a batch of parameter sets, with exact sensitivities, on whichever solver suits each row."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from epithresh.engine import runge_kutta, stiff, taylor
+from epithresh.engine.arrays import Flags, Floats, chunks
+from epithresh.engine.functions import NO_STATE, initial_state, rates, unit_vectors
+from epithresh.engine.system import Stops, System, stops_of, system_of
+from epithresh.errors import InputError, require_count
+from epithresh.model.model import Model
+from epithresh.progress import progress
+
+EngineName = Literal["auto", "heyoka", "scipy"]
+
+# A rate that depends on time can hold a pulse that no error estimate sees coming.
+_LEAST_STEPS_WHEN_FORCED = 500
+
+
+@dataclass(frozen=True)
+class Solver:
+    """How to integrate. Results depend on ``engine`` within ``rtol``, and never on ``workers``."""
+
+    engine: EngineName = "auto"
+    rtol: float = 1e-10
+    workers: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.engine not in ("auto", "heyoka", "scipy"):
+            raise InputError(f'unknown engine "{self.engine}"', "Use auto, heyoka or scipy.")
+        if self.engine == "heyoka" and taylor.library() is None:
+            raise InputError("heyoka is not installed here", "Use --engine scipy, which gives the same answers.")
+        if not 1e-14 <= self.rtol <= 1e-2:
+            raise InputError(f"rtol cannot be {self.rtol:g}", "Give a tolerance from 1e-14 to 0.01.")
+        if self.workers is not None:
+            require_count("workers", self.workers, 1, 1024)
+
+    def chosen(self, model: Model, varied: tuple[int, ...] = ()) -> Literal["heyoka", "scipy"]:
+        """The engine that is tried first for this model."""
+        suited = self.engine != "scipy" and taylor.suits(system_of(model, varied))
+        return "heyoka" if suited and taylor.library() else "scipy"
+
+
+@dataclass(frozen=True)
+class Trajectories:
+    states: Floats
+    """Shape (rows, times, compartments). A row is NaN from where it failed."""
+    sensitivities: Floats
+    """Shape (rows, times, varied parameters, compartments)."""
+    solved: Flags
+
+
+def integrate(
+    model: Model,
+    p: Floats,
+    times: Floats,
+    solver: Solver,
+    *,
+    varied: tuple[int, ...] = (),
+    scales: Floats | None = None,
+    start: Floats | None = None,
+) -> Trajectories:
+    """Solve from the model's start to ``times``, which rise strictly, for each row of ``p``.
+
+    Sensitivities are taken by the parameters in ``varied`` and multiplied by ``scales`` (rows, varied), which should
+    make them about as large as the states. ``start`` replaces the initial values.
+    """
+    system, count = system_of(model, varied), len(model.compartments)
+    scales = np.ones((len(p), len(varied))) if scales is None else scales
+    seeds = scales[:, :, None] * unit_vectors(p.shape[1], list(varied))
+    begin = np.zeros((len(p), 1 + len(varied), count))
+    begin[:, 0] = initial_state(model)(NO_STATE, p) if start is None else start
+    if varied and start is None:
+        begin[:, 1:] = initial_state(model)(NO_STATE, p[:, None], (None, seeds))
+    largest = np.abs(begin[:, 0]).max(axis=1, keepdims=True)
+    usable = np.isfinite(p).all(axis=1) & np.isfinite(begin).all(axis=(1, 2))
+    usable &= (begin[:, 0] >= -1e-14 * largest).all(axis=1)
+    begin[:, 0] = np.maximum(begin[:, 0], 0.0)
+
+    grid = np.union1d(times, [model.start])
+    longest = (grid[-1] - grid[0]) / _LEAST_STEPS_WHEN_FORCED if model.depends_on_time and len(grid) > 1 else np.inf
+    job = _Job(model, system, solver, grid, longest)
+    result = np.full((len(p), len(grid), system.size), np.nan)
+    with np.errstate(all="ignore"):
+        rows = begin.reshape(len(p), system.size)[usable], np.hstack([p, scales])[usable], seeds[usable]
+        if usable.any():
+            result[usable] = job.run(*rows, use_taylor=solver.chosen(model, varied) == "heyoka" and len(grid) > 1)
+    result = result[:, len(grid) - len(times) :].reshape(len(p), len(times), 1 + len(varied), count)
+    return Trajectories(result[:, :, 0], result[:, :, 1:], _complete(result))
+
+
+def _complete(result: Floats) -> Flags:
+    complete: Flags = np.isfinite(result).all(axis=tuple(range(1, result.ndim)))
+    return complete
+
+
+@dataclass(frozen=True)
+class _Job:
+    model: Model
+    system: System
+    solver: Solver
+    grid: Floats
+    longest_step: float
+
+    @property
+    def tolerance(self) -> float:
+        """Errors add up over the steps, so each step is held to a hundredth of what was asked for."""
+        return max(self.solver.rtol / 100, 2e-15)
+
+    def run(self, start: Floats, p: Floats, seeds: Floats, use_taylor: bool) -> Floats:
+        result = np.empty((len(start), len(self.grid), self.system.size))
+        if not use_taylor:
+            stops = stops_of(self.model)
+            parts = list(chunks(len(start), 50_000 // self.system.size))
+            with progress("Integrating", len(parts)) as advance:
+                for part in parts:
+                    result[part] = self._between_stops(stops, start[part], p[part], seeds[part])
+                    advance()
+            return result
+        compiled = taylor.solver_for(self.system, self.tolerance)
+
+        def solve(part: slice) -> None:
+            result[part] = compiled.solve(start[part], p[part], self.grid, self.longest_step)
+
+        parts = list(chunks(len(start), 256))
+        workers = min(self.solver.workers or _available_cores(), len(parts))
+        with progress("Integrating", len(parts)) as advance, ThreadPoolExecutor(workers) as pool:
+            for _ in (pool.map if workers > 1 else map)(solve, parts):
+                advance()
+        return self._rescued(result, start, p, np.broadcast_to(self.grid, result.shape[:2]))
+
+    def _rescued(self, result: Floats, start: Floats, p: Floats, grid: Floats) -> Floats:
+        for row in np.flatnonzero(~_complete(result) & _complete(start)):
+            result[row] = stiff.solve(self.system, start[row], p[row], grid[row], self.tolerance, self.longest_step)
+        return result
+
+    def _between_stops(self, stops: Stops, state: Floats, p: Floats, seeds: Floats) -> Floats:
+        """Integrate each row from one of its stops to the next. At a stop, the value shown is the one after it."""
+        own = p[:, : len(self.model.parameters)]
+        times = np.nan_to_num(stops.times(NO_STATE, own), nan=np.inf)
+        order = np.argsort(times, axis=1, kind="stable")
+        result = np.full((len(state), len(self.grid), self.system.size), np.nan)
+        low, end = np.full(len(state), self.grid[0]), self.grid[-1]
+        for position in range(stops.count + 1):
+            stop = times[np.arange(len(state)), order[:, position]] if position < stops.count else low + np.inf
+            high = np.clip(stop, low, end)
+            grid = np.column_stack([np.clip(self.grid, low[:, None], high[:, None]), high])
+            piece = runge_kutta.solve(self.system, state, p, grid, self.tolerance, self.longest_step)
+            piece = self._rescued(piece, state, p, grid)
+            within = (self.grid >= low[:, None]) & (self.grid <= high[:, None])
+            result[within] = piece[:, :-1][within]
+            state, low = piece[:, -1].copy(), high
+            for index in np.unique(order[:, position : position + 1]):
+                rows = (order[:, position] == index) & (stop == high)
+                # Stops at one time share one switch of the rates, which the first of them accounts for.
+                shared = (times[rows, :index] == stop[rows, None]).any(axis=1)
+                if rows.any():
+                    state[rows] = self._across(stops, index, state[rows], own[rows], seeds[rows], stop[rows], shared)
+        return result
+
+    def _across(
+        self, stops: Stops, index: int, state: Floats, p: Floats, seeds: Floats, t: Floats, shared: Flags
+    ) -> Floats:
+        """The state and sensitivities just after a stop, whose time may itself depend on a varied parameter."""
+        blocks = state.reshape(len(state), -1, self.system.compartments)
+        x, sensitivities = blocks[:, 0], blocks[:, 1:]
+        delay = stops.times(NO_STATE, p[:, None], (None, seeds))[:, :, index, None]
+        margin = 16 * np.spacing(np.abs(t) + 1)
+        before = rates(self.model)(x, p, t=np.where(shared, t + margin, t - margin))
+        sensitivities = sensitivities + before[:, None] * delay
+        if index < len(stops.jumps):
+            sensitivities = stops.jumps[index](x[:, None], p[:, None], (sensitivities, seeds), t=t[:, None])
+            x = stops.jumps[index](x, p, t=t)
+        sensitivities = sensitivities - rates(self.model)(x, p, t=t + margin)[:, None] * delay
+        return np.concatenate([x[:, None], sensitivities], axis=1).reshape(state.shape)
+
+
+def _available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

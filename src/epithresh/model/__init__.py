@@ -1,0 +1,1 @@
+"""Expressions, the Model and Study values, and the file formats."""

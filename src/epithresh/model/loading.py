@@ -1,0 +1,126 @@
+"""Opening a study: finding its files, laying them over each other, and checking the whole."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from epithresh.errors import InputError, Place, suggest
+from epithresh.model import limits
+from epithresh.model.building import build_model
+from epithresh.model.bundled import bundled_paths
+from epithresh.model.document import Document, read_toml
+from epithresh.model.fit_plan import read_fit
+from epithresh.model.names import Names
+from epithresh.model.report_plan import read_published, read_report, read_scenarios
+from epithresh.model.schema import StudyTable, validate
+from epithresh.model.scope import as_date, constant
+from epithresh.model.study import Clock, Study
+from epithresh.model.text import read_text
+
+StudyLike = Study | str | os.PathLike[str]
+
+
+def load(
+    study: str | os.PathLike[str],
+    *,
+    values: Mapping[str, float | str] | None = None,
+    infected: Sequence[str] | None = None,
+) -> Study:
+    """Read a study file, an SBML file or a bundled study.
+
+    ``values`` replaces parameters or initial values, and ``infected`` names the infected compartments.
+    """
+    document = _read(_locate(os.fspath(study), Path(), None), (), None)
+    if infected is not None:
+        names = infected.split(",") if isinstance(infected, str) else list(infected)
+        places = {key: place for key, place in document.places.items() if key[0] != "infected"}
+        tables = document.tables | {"infected": [name.strip() for name in names]}
+        document = replace(document, tables=tables, places=places | {("infected",): Place("--infected")})
+    if values:
+        document = _with_values(document, values)
+    return build_study(document)
+
+
+def as_study(study: StudyLike) -> Study:
+    return study if isinstance(study, Study) else load(study)
+
+
+def _locate(name: str, folder: Path, named_at: Place | None) -> Path:
+    path, bundled = folder / Path(name).expanduser(), bundled_paths()
+    # os.path answers False where pathlib raises, as for a name that is too long.
+    is_file = os.path.exists(path) and not os.path.isdir(path)  # noqa: PTH110, PTH112
+    if is_file or name in bundled:
+        return path if is_file else bundled[name]
+    nearby = [file.name for file in sorted(folder.glob("*.toml"))]
+    otherwise = 'Give the path of a study file, or a name from "epithresh examples".'
+    raise InputError(f'there is no study file "{path}"', suggest(name, [*nearby, *bundled], otherwise), named_at)
+
+
+def _read(path: Path, chain: tuple[Path, ...], named_at: Place | None) -> Document:
+    if path.resolve() in chain or len(chain) >= limits.MODEL_CHAIN:
+        raise InputError(
+            f'"model" leads back to {path.name}, or through more than {limits.MODEL_CHAIN} files',
+            "Point it at a file that holds the equations.",
+            named_at,
+        )
+    text = read_text(path, named_at)
+    if text.lstrip().startswith("<"):
+        from epithresh.model.sbml import read_sbml
+
+        return read_sbml(text, str(path))
+    document = read_toml(text, str(path))
+    parent = document.tables.get("model")
+    if not isinstance(parent, str):
+        return document
+    place = document.place("model")
+    base = _read(_locate(parent, path.parent, place), (*chain, path.resolve()), place)
+    # Published figures belong to the values in their own file, so they are not handed down.
+    return document.over(replace(base, tables={key: v for key, v in base.tables.items() if key != "published"}))
+
+
+def _with_values(document: Document, values: Mapping[str, float | str]) -> Document:
+    table = validate(document)
+    headings = {name: key for key in ("definitions", "compartments", "parameters") for name in getattr(table, key)}
+    known = Names(headings)
+    changes = Document(document.source, {})
+    for key, value in values.items():
+        option = f"{key}={value}"
+        name = known.require(key, "parameter or compartment", Place("--set", None, option, 0, len(key)))
+        changes.tables.setdefault(headings[name], {})[name] = str(value)
+        changes.places[headings[name], name] = Place("--set", None, option, len(key) + 1, len(str(value)))
+    return changes.over(document)
+
+
+def _clock(document: Document, table: StudyTable) -> tuple[Clock, float]:
+    place = document.place("start")
+    date = as_date(table.start, place) if isinstance(table.start, str) else table.start
+    if date is None:
+        return Clock(table.time_unit), constant(str(table.start), place, "the start")
+    return Clock(table.time_unit, date), 0.0
+
+
+def build_study(document: Document) -> Study:
+    """Check a whole document and build the study that it describes."""
+    table = validate(document)
+    clock, start = _clock(document, table)
+    model, values = build_model(document, table, clock, start)
+    known = Names([*model.compartments, *model.parameters, *model.definitions, *model.observables])
+    labels, units = (
+        {known.require(name, "name", document.key_place(key, name)): text for name, text in texts.items()}
+        for key, texts in (("labels", table.labels), ("units", table.units))
+    )
+    name = table.name or Path(document.source).stem
+    study = Study(name, model, values, clock, document, table.description, table.source, labels, units)
+    study = replace(study, scenarios=read_scenarios(study, table.scenarios))
+    published = tuple(read_published(study, label, entry) for label, entry in table.published.items())
+    return replace(
+        study,
+        fit=None if table.fit is None else read_fit(study, table.fit),
+        report=read_report(study, table.report),
+        published=published,
+        warnings=(
+            *(f"The parameter {name} is negative ({value:g})." for name, value in values.items() if value < 0),
+            *document.warnings,
+        ),
+    )

@@ -1,0 +1,179 @@
+"""A study: a model with parameter values, and what the file says to do with it."""
+
+import datetime
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epithresh.errors import InputError, Place
+from epithresh.model.document import Document
+from epithresh.model.evaluation import evaluate
+from epithresh.model.expressions import exact, symbol
+from epithresh.model.model import Model
+from epithresh.model.names import Names
+from epithresh.model.schema import Noise
+
+_DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Model time. With a date as the start, time counts from 0 on that date."""
+
+    unit: str | None
+    date: datetime.date | None = None
+
+    def time_of(self, date: datetime.date, place: Place | None = None) -> float:
+        if self.date is None or self.unit is None:
+            raise InputError(
+                "a date can be used only when the study has a time_unit and starts on a date",
+                'Give a number, or put start = 2020-01-31 and time_unit = "day" at the top of the study.',
+                place,
+            )
+        return (_instant(date) - _instant(self.date)) / datetime.timedelta(days=_DAYS[self.unit])
+
+
+def _instant(date: datetime.date) -> datetime.datetime:
+    if isinstance(date, datetime.datetime):
+        return date.replace(tzinfo=None)
+    return datetime.datetime.combine(date, datetime.time())
+
+
+@dataclass(frozen=True)
+class Estimate:
+    name: str
+    lower: float
+    upper: float
+    prior: str
+    profiled: bool
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One data point. ``value`` and ``sd`` are in model units; ``reported`` is in ``unit``."""
+
+    observable: str
+    time: float
+    value: float
+    noise: Noise
+    sd: float | None
+    weight: float
+    reported: float
+    unit: str
+    source: str
+
+
+@dataclass(frozen=True)
+class FitPlan:
+    estimates: tuple[Estimate, ...]
+    observations: tuple[Observation, ...]
+    threshold: float | None
+    threshold_multiple: float | None
+
+
+@dataclass(frozen=True)
+class PublishedFigure:
+    label: str
+    quantity: tuple[str, ...] | None
+    """The kind of quantity and the names that select it, or None when nothing computed corresponds."""
+    scenario: str | None
+    value: float
+    printed: str
+    tolerance: float
+    note: str
+
+
+@dataclass(frozen=True)
+class ReportPlan:
+    scenario: str | None = None
+    vary: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    until: float | None = None
+    spread: float = 0.2
+    samples: int | None = None
+    sensitivity: tuple[tuple[str, str | None], ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """What ``load`` returns and every analysis takes.
+
+    ``name``, ``compartments``, ``infected``, ``parameters``, ``with_values`` and ``scenario`` are public.
+    """
+
+    name: str
+    model: Model
+    parameters: Mapping[str, float]
+    clock: Clock
+    document: Document
+    description: str = ""
+    source: str = ""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    fit: FitPlan | None = None
+    scenarios: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    report: ReportPlan = field(default_factory=ReportPlan)
+    published: tuple[PublishedFigure, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        return self.model.compartments
+
+    @property
+    def infected(self) -> tuple[str, ...]:
+        return self.model.infected
+
+    @property
+    def vector(self) -> NDArray[np.float64]:
+        """The parameter values in the model's order."""
+        return np.array([self.parameters[name] for name in self.model.parameters], dtype=float)
+
+    def parameter(self, name: str, place: Place | None = None) -> str:
+        """The declared name of a parameter, or an error that says why ``name`` is not one."""
+        if name in self.model.definitions:
+            raise InputError(
+                f'"{name}" is computed from other quantities, so it cannot be varied on its own',
+                "Vary one of the parameters in its expression, or give it a number under [parameters].",
+                place,
+            )
+        return Names(self.parameters).require(name, "parameter", place)
+
+    def output(self, name: str, place: Place | None = None) -> str:
+        """The declared name of a compartment, observable or definition."""
+        known = Names([*self.compartments, *self.model.observables, *self.model.definitions])
+        return known.require(name, "compartment or observable", place)
+
+    def with_values(self, values: Mapping[str, float]) -> "Study":
+        """The same study with other values for some parameters or initial values."""
+        known = Names([*self.parameters, *self.compartments])
+        changes = {known.require(name, "parameter or compartment"): float(value) for name, value in values.items()}
+        for name, value in changes.items():
+            if not math.isfinite(value):
+                raise InputError(f"{name} cannot be {value}", "Give a finite number.")
+        model = self.model
+        if not changes.keys() <= self.parameters.keys():
+            pairs = zip(model.compartments, model.initial, strict=True)
+            model = replace(model, initial=tuple(exact(changes[n]) if n in changes else old for n, old in pairs))
+        changed = replace(self, model=model, parameters={n: changes.get(n, v) for n, v in self.parameters.items()})
+        for name, value in changed.initial_values().items():
+            if not value >= 0:
+                raise InputError(
+                    f"the initial value of {name} would be {value:g}", "Keep initial values at 0 or above."
+                )
+        return changed
+
+    def scenario(self, name: str | None) -> "Study":
+        """The study with a named scenario's values; itself for None."""
+        if name is None:
+            return self
+        return self.with_values(self.scenarios[Names(self.scenarios).require(name, "scenario")])
+
+    def initial_values(self) -> dict[str, float]:
+        values = {symbol(name): value for name, value in self.parameters.items()}
+        return {n: evaluate(e, values) for n, e in zip(self.compartments, self.model.initial, strict=True)}
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r}: {len(self.compartments)} compartments, {len(self.parameters)} parameters>"

@@ -1,0 +1,1 @@
+"""Text, figures, HTML, LaTeX and JSON, made from result objects."""

@@ -1,0 +1,1 @@
+"""Invariance, equilibria, the next-generation matrix, stability and the centre manifold."""
