@@ -150,7 +150,7 @@ class EventReader:
             if switches or slope.has(TIME) or not self._value(slope):
                 raise self._refusal(
                     event,
-                    "has a trigger that can turn true more than once, or is not linear in time",
+                    "has a trigger that can turn true more than once, holds a piecewise or is not linear in time",
                     'Use one event for each time, with a trigger such as "time >= 30".',
                 )
             time = -difference.xreplace({TIME: sp.S.Zero}) / slope
