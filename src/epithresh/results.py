@@ -39,6 +39,8 @@ def plain(value: Any) -> Any:
     """Nested results as dictionaries, lists, text and finite numbers."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, str):
+        return str(value)
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, complex):
@@ -47,8 +49,6 @@ def plain(value: Any) -> Any:
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    if hasattr(value, "__json__"):
-        return value.__json__()
     if dataclasses.is_dataclass(value):
         fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.metadata != INTERNAL}
         return plain(fields | (value._extra_json() if isinstance(value, Result) else {}))

@@ -64,7 +64,7 @@ def simulate(
     solved is marked in ``solved`` and does not stop the others.
     """
     study, solver = as_study(study), Solver(engine, rtol, workers)
-    wanted = _times(study, until, times, points)
+    wanted = output_times(study, until, times, points)
     rows, batched = _rows(study, parameters or {})
     if len(rows) * len(wanted) * len(study.compartments) > _MOST_VALUES:
         raise InputError(f"the result would hold over {_MOST_VALUES:,} numbers", "Ask for fewer times or sets at once.")
@@ -86,7 +86,7 @@ def simulate(
     )
 
 
-def _times(study: Study, until: Moment | None, times: Sequence[Moment] | Floats | None, points: int) -> Floats:
+def output_times(study: Study, until: Moment | None, times: Sequence[Moment] | Floats | None, points: int) -> Floats:
     def read(value: Moment, name: str) -> float:
         if isinstance(value, str | datetime.date):
             return moment(value, study.clock, Place(name), "the time")

@@ -15,6 +15,7 @@ Residuals = Callable[[Floats, Indices], tuple[Floats, Floats]]
 
 _LEAST_DAMPING = 1e-14
 _LONGEST_STEP = 0.3
+_CORRECTIONS = 3
 
 
 @dataclass(frozen=True)
@@ -88,14 +89,17 @@ def minimise(
             expected = -(change * (2 * values[rows] + change)).sum(axis=1)
             found = _evaluate(residuals, trial, rows)
 
-            # In a narrow curved valley a long step lands on the wall; a second step from there returns to the floor.
-            poor = np.flatnonzero(np.isfinite(found[2]) & (costs[rows] - found[2] < 0.5 * expected))
-            if len(poor):
-                at = rows[poor]
-                firm = np.maximum(damping[at], 1e-6)
+            # In a narrow curved valley a long step lands on the wall; further steps from there return to the floor.
+            hopeful = np.isfinite(found[2])
+            for _ in range(_CORRECTIONS):
+                poor = np.flatnonzero(hopeful & (costs[rows] - found[2] < 0.5 * expected))
+                if not len(poor):
+                    break
+                at, firm = rows[poor], np.maximum(damping[rows[poor]], 1e-6)
                 second = _step(trial[poor], found[0][poor], found[1][poor], firm, lower[at], upper[at])
                 corrected = _evaluate(residuals, second, at)
                 better = corrected[2] < found[2][poor]
+                hopeful[poor] = corrected[2] < 0.5 * found[2][poor]
                 for old, new in zip((trial, *found), (second, *corrected), strict=True):
                     old[poor[better]] = new[better]
 

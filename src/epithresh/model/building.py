@@ -98,7 +98,7 @@ class _Builder:
             initial=initial,
             rates=tuple(timed(rates).values()),
             new_infections=timed(new_infections),
-            flows=flows,
+            flows=tuple(replace(flow, rate=flow.rate.xreplace(steps)) for flow in flows) if steps else flows,
             flows_inferred=not table.flows,
             definitions=timed({name: scope.meanings[name] for name in written if name not in table.observables}),
             observables=timed({name: scope.meanings[name] for name in table.observables}),

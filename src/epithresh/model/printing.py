@@ -31,7 +31,14 @@ def _with_decimals(expression: sp.Basic) -> sp.Basic:
     return expression.xreplace({n: sp.Float(text) * sp.sign(n) for n, text in decimals.items() if text})
 
 
-class _TextPrinter(StrPrinter):  # type: ignore[misc]
+class _GainsFirst:
+    """Orders a sum as people write it: a - b, not -b + a."""
+
+    def _as_ordered_terms(self, total: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        return sorted(total.as_ordered_terms(), key=lambda term: bool(term.as_coeff_Mul()[0] < 0))
+
+
+class _TextPrinter(_GainsFirst, StrPrinter):  # type: ignore[misc]
     def _call(self, name: str, arguments: Any) -> str:
         return f"{name}({', '.join(self._print(argument) for argument in arguments)})"
 
@@ -90,7 +97,7 @@ def number_to_latex(value: float, digits: int = 6) -> str:
     return f"{mantissa} \\times 10^{{{int(exponent)}}}" if exponent else mantissa
 
 
-class _LatexPrinter(LatexPrinter):  # type: ignore[misc]
+class _LatexPrinter(_GainsFirst, LatexPrinter):  # type: ignore[misc]
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         if symbol == R0_SYMBOL:
             return r"\mathcal{R}_0"

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -140,6 +140,13 @@ class Study:
                 place,
             )
         return Names(self.parameters).require(name, "parameter", place)
+
+    def ranges(self, vary: Mapping[str, Sequence[float]]) -> dict[str, tuple[float, float]]:
+        """Ranges of parameters, checked and under their declared names."""
+        for name, ends in vary.items():
+            if len(ends) != 2 or not -math.inf < ends[0] < ends[1] < math.inf:
+                raise InputError(f"the range of {name} is reversed or empty", "Give two numbers, the smaller first.")
+        return {self.parameter(name): (float(low), float(high)) for name, (low, high) in vary.items()}
 
     def output(self, name: str, place: Place | None = None) -> str:
         """The declared name of a compartment, observable or definition."""

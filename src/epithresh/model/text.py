@@ -1,6 +1,8 @@
 """Reading a user's text file, whichever way an editor saved it."""
 
 import codecs
+import re
+from contextlib import suppress
 from pathlib import Path
 
 from epithresh.errors import InputError, Place
@@ -54,4 +56,8 @@ def _encoding(raw: bytes) -> str:
         return "utf-16-le"
     if head[0::2].count(0) > len(head) // 4:
         return "utf-16-be"
+    declared = re.match(rb"<\?xml[^>]*encoding=[\"']([\w-]+)", head)
+    with suppress(LookupError, UnicodeError):
+        if declared and b"<?xml ".decode(declared[1].decode()) == "<?xml ":
+            return declared[1].decode()
     return "utf-8"

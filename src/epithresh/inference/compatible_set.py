@@ -1,0 +1,258 @@
+"""Exploring the set of parameters whose misfit is within a threshold, to find how far each quantity can go.
+
+A quantity is an estimated parameter, held at a value while the others are re-optimised, or R0, which is drawn
+towards a value by one more residual. A minimum of that penalised misfit lies exactly on the profile, at the R0 that
+it attains. Every point ever solved is kept, so what one profile finds helps all the others out of local minima.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+
+from epithresh.engine.arrays import Floats, Indices
+from epithresh.engine.least_squares import minimise
+from epithresh.inference.fitting import r0_values
+from epithresh.inference.objective import Objective
+from epithresh.theory.next_generation import NextGeneration
+
+Status = Literal["crossed", "bound", "unfinished"]
+End = tuple[int, int]
+"""A quantity, and -1 for its lower end or 1 for its upper."""
+
+ROUNDS = 8
+_R0_FLOOR = 1e-12
+_LADDER = np.array([1e-6, 1e-5, 1e-4, 1e-3, 4e-3, 0.01, 0.03, 0.06, 0.12, 0.25, 0.5, 1.0])
+_R0_REACH = 40.0
+_BEYOND = np.array([1e-5, 1e-3, 0.02])
+_RIVALS = 10
+
+
+@dataclass(frozen=True)
+class Solved:
+    """Points of the unit cube, each with its cost and the coordinate of every quantity."""
+
+    points: Floats
+    costs: Floats
+    coordinates: Floats
+
+    def __getitem__(self, rows: Indices) -> "Solved":
+        return Solved(self.points[rows], self.costs[rows], self.coordinates[rows])
+
+
+def r0_of(coordinate: Floats) -> Floats:
+    return np.maximum(np.exp(coordinate) - _R0_FLOOR, 0.0)
+
+
+class CompatibleSet:
+    """Quantities 0 to size - 1 are the parameters in unit coordinates; quantity ``size`` is log R0."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        generation: NextGeneration | None,
+        optima: Floats,
+        limit_for: Callable[[float], float],
+        generator: np.random.Generator,
+    ) -> None:
+        self._objective, self._generation, self._limit_for, self._generator = (
+            objective,
+            generation,
+            limit_for,
+            generator,
+        )
+        self.size, self.known = optima.shape[1], self._measured(optima)
+        self.origin: Floats = optima[0]
+        self.has_r0 = bool(np.isfinite(self.known.coordinates[0, -1]))
+        self.quantities = list(range(self.size + self.has_r0))
+        self._saturated: set[End] = set()
+        self._confirmed: dict[End, tuple[float, float]] = {}
+        self._pull = self._pull_on_r0() if self.has_r0 else 0.0
+
+    @property
+    def minimum(self) -> float:
+        return float(self.known.costs.min())
+
+    @property
+    def limit(self) -> float:
+        return self._limit_for(self.minimum)
+
+    def _measured(self, points: Floats) -> Solved:
+        p = self._objective.box.parameters(points)
+        log_r0 = np.log(r0_values(self._generation, p) + _R0_FLOOR)
+        return Solved(points, self._objective.costs(p), np.column_stack([points, log_r0]))
+
+    def _log_r0(self, points: Floats) -> tuple[Floats, Floats]:
+        assert self._generation is not None
+        box = self._objective.box
+        r0, gradient = self._generation.with_gradient(box.parameters(points), box.columns)
+        return np.log(r0 + _R0_FLOOR), np.nan_to_num(gradient) * box.slopes(points) / (r0 + _R0_FLOOR)[:, None]
+
+    def _pull_on_r0(self) -> float:
+        """About as stiff as the data's own stiffest direction, which leaves the problem no harder to solve."""
+        stiffest = np.linalg.norm(np.nan_to_num(self._objective.residuals(self.origin[None])[1][0]), 2)
+        slope = np.linalg.norm(self._log_r0(self.origin[None])[1])
+        return float(max(stiffest / max(slope, 0.1), 300 * np.sqrt(max(self.limit - self.minimum, 0))))
+
+    def solve(self, quantities: Indices, targets: Floats, starts: Floats, tolerance: float = 1e-11) -> Solved:
+        """For each row, the best point with that quantity at its target, from several ``starts`` (rows, tries, size).
+
+        An earlier try is preferred unless a later one is clearly better, which keeps a flat profile's path smooth.
+        """
+        rows, tries = starts.shape[:2]
+        quantity, target = np.repeat(quantities, tries), np.repeat(targets, tries)
+        held = np.arange(self.size) == quantity[:, None]
+        pulled = quantity == self.size
+
+        def residuals(points: Floats, at: Indices) -> tuple[Floats, Floats]:
+            values, jacobian = self._objective.residuals(points)
+            extra, slope, mine = np.zeros(len(points)), np.zeros(points.shape), pulled[at]
+            if mine.any():
+                log_r0, gradient = self._log_r0(points[mine])
+                extra[mine], slope[mine] = self._pull * (log_r0 - target[at][mine]), self._pull * gradient
+            return np.column_stack([values, extra]), np.concatenate([jacobian, slope[:, None]], axis=1)
+
+        margin = max(self.limit - self.minimum, 0.0)
+        lower, upper = (np.where(held, target[:, None], bound) for bound in (0.0, 1.0))
+        iterations = 80 if tolerance < 1e-8 else 30
+        minima = minimise(
+            residuals,
+            starts.reshape(-1, self.size),
+            lower,
+            upper,
+            tolerance=tolerance,
+            enough=1e-9 * margin,
+            iterations=iterations,
+        )
+        found = self._measured(minima.points)
+        pairs = zip(vars(self.known).values(), vars(found).values(), strict=True)
+        self.known = Solved(*(np.concatenate(pair) for pair in pairs))
+        costs = minima.costs.reshape(rows, tries)
+        good = costs <= costs.min(axis=1, keepdims=True) + (1e-8 if tolerance < 1e-8 else 1e-3) * margin
+        return found[np.arange(rows) * tries + good.argmax(axis=1)]
+
+    def starts_near(self, quantity: int, target: float, count: int) -> Floats:
+        """The known points that best combine a low cost with being near the target."""
+        known, margin = self.known, self.limit - self.minimum + 1e-300
+        with np.errstate(all="ignore"):
+            score = np.abs(known.coordinates[:, quantity] - target) + 0.01 * np.log1p(
+                (known.costs - self.minimum) / margin
+            )
+        return known.points[np.resize(np.argsort(score, kind="stable"), count)]
+
+    def _scattered(self, count: int) -> Floats:
+        """Starts of which half are compatible points and half lie anywhere within the bounds."""
+        compatible = self.known.points[self.known.costs <= self.limit]
+        chosen = compatible[self._generator.integers(len(compatible), size=count // 2)]
+        return np.vstack([chosen, self._generator.uniform(size=(count - len(chosen), self.size))])
+
+    def scan(self) -> None:
+        """A coarse pass over each parameter's whole range, which finds parts of the set far from the best fit."""
+        jobs = [(quantity, target) for quantity in range(self.size) for target in np.linspace(0, 1, 13)]
+        starts = np.array([np.vstack([self.starts_near(*job, 1), self._scattered(4)]) for job in jobs])
+        quantities, targets = zip(*jobs, strict=True)
+        self.solve(np.array(quantities), np.array(targets), starts, tolerance=1e-5)
+
+    def extreme(self, end: End) -> Solved:
+        """The compatible point that lies furthest towards that end; the best-fitting one if several do."""
+        quantity, side = end
+        known = self.known
+        reach = np.where(
+            known.costs <= self.limit, np.nan_to_num(side * known.coordinates[:, quantity], nan=-np.inf), -np.inf
+        )
+        return known[np.lexsort([known.costs, -reach])[:1]]
+
+    def reach(self, end: End) -> float:
+        return float(self.extreme(end).coordinates[0, end[0]])
+
+    def _at_own_bound(self, end: End) -> bool:
+        return end[0] < self.size and self.reach(end) == max(end[1], 0)
+
+    def _outward(self, end: End, steps: Floats) -> Floats:
+        targets = self.reach(end) + end[1] * steps
+        return np.clip(targets, 0, 1) if end[0] < self.size else targets
+
+    def settle(self, advance: Callable[[], None]) -> dict[End, Status]:
+        """Locate every end, then try to beat it from other starts, until neither moves it."""
+        ends = [(quantity, side) for quantity in self.quantities for side in (-1, 1)]
+        confirmed = self._confirmed
+
+        def is_confirmed(end: End) -> bool:
+            reach, limit = confirmed.get(end, (np.inf, np.inf))
+            same = abs(self.reach(end) - reach) < 1e-6 and abs(self.limit - limit) <= 1e-6 * (self.limit - self.minimum)
+            return same or self._at_own_bound(end)
+
+        for _ in range(ROUNDS):
+            open_ends = [end for end in ends if not is_confirmed(end)]
+            if not open_ends:
+                break
+            self._locate(open_ends)
+            confirmed |= {end: (self.reach(end), self.limit) for end in open_ends}
+            self._challenge(open_ends)
+            advance()
+        return {end: self._status(end) if is_confirmed(end) else "unfinished" for end in ends}
+
+    def _status(self, end: End) -> Status:
+        if self._at_own_bound(end):
+            return "bound"
+        if self.limit - self.extreme(end).costs[0] < 0.01 * (self.limit - self.minimum):
+            return "crossed"
+        return "bound" if end in self._saturated else "unfinished"
+
+    def _locate(self, ends: list[End]) -> None:
+        """Step outwards until the profile is above the limit, then find the crossing by Chandrupatla's method."""
+        ladders = np.array([self._outward(end, _LADDER if end[0] < self.size else _LADDER * _R0_REACH) for end in ends])
+        quantities = np.array([quantity for quantity, _ in ends])
+        inner = np.array([self.reach(end) for end in ends])
+        starts = np.repeat([self.extreme(end).points for end in ends], len(_LADDER), axis=0)
+        steps = self.solve(np.repeat(quantities, len(_LADDER)), ladders.ravel(), starts, tolerance=1e-7)
+        inside = (steps.costs <= self.limit).reshape(ladders.shape)
+        self._saturated = self._saturated - set(ends) | {end for end, row in zip(ends, inside, strict=True) if row[-1]}
+        crossing = np.flatnonzero(~inside[:, -1])
+        if not len(crossing):
+            return
+        first_outside = np.where(inside.any(axis=1), len(_LADDER) - inside[:, ::-1].argmax(axis=1), 0)[crossing]
+        outer = ladders[crossing, first_outside]
+        inner = np.where(first_outside > 0, ladders[crossing, first_outside - 1], inner[crossing])
+        minimum, height = self.minimum, np.sqrt(self.limit - self.minimum)
+
+        def excess(targets: Floats, jobs: Indices) -> Floats:
+            chosen = crossing[jobs.astype(np.intp)]
+            found = self.solve(quantities[chosen], targets, np.array([self.extreme(ends[i]).points for i in chosen]))
+            # The root of the excess cost is nearly linear. Aiming just inside makes the final point a compatible one.
+            return np.minimum(np.sqrt(np.maximum(found.costs - minimum, 0)) / height, 1e6) - (1 - 2e-7)
+
+        bracket = np.minimum(inner, outer), np.maximum(inner, outer)
+        with np.errstate(all="ignore"):
+            find_root(
+                excess,
+                bracket,
+                args=(np.arange(len(crossing)),),
+                tolerances={"xatol": 1e-12, "fatol": 1e-7},
+                maxiter=45,
+            )
+
+    def _challenge(self, ends: list[End]) -> None:
+        jobs = [
+            (end[0], target) for end in ends if not self._at_own_bound(end) for target in self._outward(end, _BEYOND)
+        ]
+        if jobs:
+            starts = np.array([np.vstack([self.starts_near(*job, 2), self._scattered(_RIVALS)]) for job in jobs])
+            quantities, targets = zip(*jobs, strict=True)
+            self.solve(np.array(quantities), np.array(targets), starts, tolerance=1e-7)
+
+    def curves(self, count: int) -> list[Solved]:
+        """Each quantity's profile across its interval and a little beyond, ends included, in rising order."""
+        jobs = []
+        for quantity in self.quantities:
+            low, high = (self.reach((quantity, side)) for side in (-1, 1))
+            margin = np.array([0.002, 0.01, 0.04, 0.1, 0.18, 0.3]) * max(high - low, 1e-6)
+            targets = np.concatenate([low - margin, np.linspace(low, high, count), high + margin])
+            jobs += [(quantity, t) for t in np.unique(np.clip(targets, 0, 1) if quantity < self.size else targets)]
+        starts = np.array([np.vstack([self.origin, self.starts_near(*job, 2)]) for job in jobs])
+        quantities, targets = (np.array(column) for column in zip(*jobs, strict=True))
+        found = self.solve(quantities, targets, starts, tolerance=1e-7)
+        parts = [found[np.flatnonzero((quantities == q) & np.isfinite(found.costs))] for q in self.quantities]
+        return [part[np.argsort(part.coordinates[:, q], kind="stable")] for q, part in enumerate(parts)]

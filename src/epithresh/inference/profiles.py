@@ -1,0 +1,243 @@
+"""Profiles of the objective: how far each parameter, and R0, can move while the model still matches the data."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from scipy.stats import chi2
+
+from epithresh.engine.arrays import Floats, frozen
+from epithresh.engine.integration import EngineName, Solver
+from epithresh.errors import ComputationError, InputError, require_count
+from epithresh.inference.compatible_set import ROUNDS, CompatibleSet, End, Solved, Status, r0_of
+from epithresh.inference.fitting import (
+    DEFAULT_STARTS,
+    ROUND_OFF,
+    Fit,
+    best_of,
+    finite_or_none,
+    generation_for,
+    key_of,
+    poor_fit_warning,
+    search,
+)
+from epithresh.inference.objective import Objective, fit_plan
+from epithresh.model.loading import StudyLike, as_study
+from epithresh.model.study import Study
+from epithresh.progress import progress
+from epithresh.results import INTERNAL, Result
+from epithresh.theory.reproduction import split_used
+
+_DEFAULT_MULTIPLE = 10.0
+_EXACT_FIT = 1e-14
+_CURVE_POINTS = 31
+
+
+@dataclass(frozen=True)
+class IntervalEnd:
+    value: float
+    status: Status
+    """crossed: the threshold was reached. bound: the quantity's own limit came first. unfinished: neither is sure."""
+    parameters: Mapping[str, float]
+    """The estimated parameters at which this end is attained."""
+    objective: float
+    r0: float | None
+    at_bounds: Mapping[str, str]
+    """The other parameters that sit on their lower or upper bound there, and so help to set this end."""
+
+
+@dataclass(frozen=True)
+class Interval:
+    lower: IntervalEnd
+    upper: IntervalEnd
+
+
+@dataclass(frozen=True, eq=False)
+class ProfileCurve:
+    values: Floats
+    objective: Floats
+    r0: Floats
+    r0_range: tuple[float, float] | None
+    """R0 over the compatible part of this one path. Where the fit is not unique, other paths give other ranges."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Profile(Result):
+    intervals: Mapping[str, Interval]
+    verdict: Literal["above", "below", "undetermined"]
+    threshold: float
+    threshold_rule: str
+    minimum: float
+    is_likelihood: bool
+    best: Mapping[str, float]
+    """The best fit, with its R0."""
+    held: Mapping[str, float]
+    curves: Mapping[str, ProfileCurve]
+    new_infections: Mapping[str, str]
+    seed: int
+    warnings: tuple[str, ...]
+    compatible: Mapping[str, Floats] = field(metadata=INTERNAL)
+    """Every compatible parameter set that was met on the way, by quantity."""
+    study: Study = field(metadata=INTERNAL)
+
+
+def profile(
+    study: StudyLike,
+    *,
+    fit: Fit | None = None,
+    starts: int = DEFAULT_STARTS,
+    threshold: float | None = None,
+    threshold_multiple: float | None = None,
+    seed: int = 0,
+    engine: EngineName = "auto",
+    workers: int | None = None,
+) -> Profile:
+    """The interval of each estimated parameter and of R0, and whether R0 is above or below 1 throughout.
+
+    ``fit`` saves repeating the search. ``threshold`` (a value of the objective) or ``threshold_multiple`` (of its
+    minimum) replaces the study's; without either, a likelihood gets 95% intervals.
+    """
+    study = as_study(study)
+    require_count("starts", starts, 1, 1_000_000)
+    require_count("seed", seed, 0, 2**63)
+    plan = fit_plan(study)
+    profiled = tuple(estimate for estimate in plan.estimates if estimate.profiled)
+    if not profiled:
+        raise InputError(
+            "there is nothing to profile", "Add parameters to [fit.estimate].", study.document.place("fit")
+        )
+    objective = Objective(study, profiled, Solver(engine, workers=workers))
+    box, generator = objective.box, np.random.default_rng(seed)
+    if threshold is None and threshold_multiple is None:
+        threshold, threshold_multiple = plan.threshold, plan.threshold_multiple
+    limit_for, rule = _limit_rule(objective, threshold, threshold_multiple)
+
+    earlier = [start.estimates for start in fit.starts] if fit else []
+    if earlier and not set(box.names) <= earlier[0].keys():
+        raise InputError("the fit is of another study", "Pass the result of fitting this study, or leave it out.")
+    first = box.points(np.array([[values[name] for name in box.names] for values in (study.parameters, *earlier)]))
+    minima = search(objective, first, len(first) if earlier else starts, generator)
+    best = best_of(minima.costs)
+    if limit_for(minima.costs[best]) <= minima.costs[best]:
+        raise ComputationError(
+            f"No parameter set meets the threshold: the best fit has objective {objective.constant + minima.costs[best]:.6g}. "
+            "Raise the threshold, widen the bounds, or change the model."
+        )
+    region = CompatibleSet(
+        objective, generation_for(objective), np.vstack([minima.points[best], minima.points]), limit_for, generator
+    )
+    with progress("Profiling", ROUNDS // 2 + 2) as advance:
+        region.scan()
+        advance()
+        region.settle(advance)
+        paths = region.curves(_CURVE_POINTS)
+        # Drawing the curves is one more chance to find a point beyond an end.
+        statuses = region.settle(advance)
+
+    names = [*map(key_of, box.names), "R0"][: len(region.quantities)]
+    intervals = {
+        name: Interval(*(_end(objective, region, (q, side), statuses[q, side]) for side in (-1, 1)))
+        for q, name in enumerate(names)
+    }
+    margin = region.limit - region.minimum
+    improved = minima.costs[best] - region.minimum > 1e-3 * margin
+    centre = region.known[np.array([region.known.costs.argmin() if improved else 0])]
+    warnings = [
+        *study.warnings,
+        *poor_fit_warning(objective, region.minimum),
+        *_warnings(intervals, paths, region.limit, margin),
+    ]
+    if improved:
+        warnings.append("Profiling found a better fit than the search did, and the intervals use it. Raise --starts.")
+    if threshold is None and not objective.is_likelihood and region.minimum < ROUND_OFF:
+        rule = f"{_EXACT_FIT:g}, which stands for an exact fit"
+        warnings.append(
+            f"The minimum ({region.minimum:.1e}) is round-off, so a multiple of it means nothing. These intervals hold "
+            "the exact fits only. Set threshold to the squared relative error that you would accept, such as 0.0025 for 5%."
+        )
+    compatible = _natural(objective, region.known[np.flatnonzero(region.known.costs <= region.limit)])
+    return Profile(
+        intervals=intervals,
+        verdict=_verdict(intervals.get("R0")),
+        threshold=objective.constant + region.limit,
+        threshold_rule=rule,
+        minimum=objective.constant + region.minimum,
+        is_likelihood=objective.is_likelihood,
+        best=dict(zip(names, _natural(objective, centre)[0].tolist(), strict=False)),
+        held={e.name: study.parameters[e.name] for e in plan.estimates if not e.profiled},
+        curves={
+            name: _curve(objective, path, q, region.limit + 1e-6 * margin)
+            for q, (name, path) in enumerate(zip(names, paths, strict=True))
+        },
+        new_infections=split_used(study.model),
+        seed=seed,
+        warnings=tuple(warnings),
+        compatible=dict(zip(names, frozen(compatible).T, strict=False)),
+        study=study,
+    )
+
+
+def _limit_rule(
+    objective: Objective, threshold: float | None, multiple: float | None
+) -> tuple[Callable[[float], float], str]:
+    """The largest compatible cost as a function of the least cost, and that rule in words."""
+    if threshold is not None:
+        if multiple is not None or not np.isfinite(threshold):
+            raise InputError(
+                "the threshold is not a finite number, or is given twice", "Give a threshold or a multiple."
+            )
+        return lambda _: threshold - objective.constant, "as given"
+    if objective.is_likelihood:
+        if multiple is not None:
+            raise InputError(
+                "a multiple of a log-likelihood has no meaning",
+                "Remove threshold_multiple to get 95% intervals.",
+                objective.study.document.place("fit", "threshold_multiple"),
+            )
+        rise = float(chi2.ppf(0.95, 1) / 2)
+        return lambda least: least + rise, "the minimum plus 1.92, for 95% likelihood-ratio intervals"
+    factor = _DEFAULT_MULTIPLE if multiple is None else multiple
+    if not 1 < factor < np.inf:
+        raise InputError(f"the threshold multiple cannot be {factor:g}", "Give a number above 1, such as 10.")
+    return lambda least: _EXACT_FIT if least < ROUND_OFF else factor * least, f"{factor:g} times the minimum"
+
+
+def _natural(objective: Objective, solved: Solved) -> Floats:
+    """The value of each quantity at each point."""
+    return np.column_stack([objective.box.values(solved.points), r0_of(solved.coordinates[:, -1])])
+
+
+def _end(objective: Objective, region: CompatibleSet, end: End, status: Status) -> IntervalEnd:
+    box, witness = objective.box, region.extreme(end)
+    (values,), (point,) = _natural(objective, witness), witness.points
+    own = box.names[end[0]] if end[0] < region.size else None
+    others = {name: side for name, side in box.at_bounds(point).items() if name != own}
+    cost = objective.constant + float(witness.costs[0])
+    return IntervalEnd(float(values[end[0]]), status, box.named(point), cost, finite_or_none(values[-1]), others)
+
+
+def _curve(objective: Objective, path: Solved, quantity: int, limit: float) -> ProfileCurve:
+    values = frozen(_natural(objective, path))
+    r0 = values[(path.costs <= limit) & np.isfinite(values[:, -1]), -1]
+    span = (float(r0.min()), float(r0.max())) if len(r0) else None
+    return ProfileCurve(values[:, quantity], frozen(objective.constant + path.costs), values[:, -1], span)
+
+
+def _verdict(r0: Interval | None) -> Literal["above", "below", "undetermined"]:
+    if r0 and r0.lower.value > 1 and r0.lower.status != "unfinished":
+        return "above"
+    if r0 and r0.upper.value < 1 and r0.upper.status != "unfinished":
+        return "below"
+    return "undetermined"
+
+
+def _warnings(intervals: Mapping[str, Interval], paths: list[Solved], limit: float, margin: float) -> list[str]:
+    warnings = [] if "R0" in intervals else ["R0 is not defined at the best fit, so there is no verdict on it."]
+    for (name, interval), path in zip(intervals.items(), paths, strict=True):
+        if "unfinished" in (interval.lower.status, interval.upper.status):
+            warnings.append(f"An end of the interval of {name} was not pinned down: the true interval may be wider.")
+        inside = np.flatnonzero(path.costs <= limit)
+        if len(inside) and (path.costs[inside[0] : inside[-1]] > limit + 0.01 * margin).any():
+            warnings.append(f"The interval of {name} has a gap: separate groups of parameter sets fit the data.")
+    return warnings
