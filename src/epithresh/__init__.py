@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from epithresh.model.loading import load
     from epithresh.model.study import Study
     from epithresh.reporting.exporting import export
-    from epithresh.reporting.report import Report, report
+    from epithresh.reporting.gathering import Report
+    from epithresh.reporting.report import report
     from epithresh.theory.analysis import Analysis, analyze
 
 __version__ = "0.1.0"
@@ -59,7 +60,8 @@ _HOMES = {
     "model.loading": ("load",),
     "model.study": ("Study",),
     "reporting.exporting": ("export",),
-    "reporting.report": ("Report", "report"),
+    "reporting.gathering": ("Report",),
+    "reporting.report": ("report",),
     "theory.analysis": ("Analysis", "analyze"),
 }
 

@@ -11,8 +11,6 @@ from pathlib import Path
 
 from epithresh.errors import InputError
 
-_MANIFEST = ".epithresh.json"
-
 
 @contextmanager
 def _writing(target: Path) -> Iterator[None]:
@@ -47,10 +45,14 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _own_files(folder: Path) -> dict[str, str]:
+def _manifest_name(kind: str) -> str:
+    return f".epithresh-{kind}.json"
+
+
+def _own_files(folder: Path, kind: str) -> dict[str, str]:
     """The files that an earlier run wrote here and that nobody has changed since, with their digests."""
     try:
-        recorded = json.loads((folder / _MANIFEST).read_text("utf-8"))["files"].items()
+        recorded = json.loads((folder / _manifest_name(kind)).read_text("utf-8"))["files"].items()
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return {}
     own = {}
@@ -63,10 +65,10 @@ def _own_files(folder: Path) -> dict[str, str]:
     return own
 
 
-def check_folder(folder: Path, names: list[str]) -> None:
+def check_folder(folder: Path, kind: str, names: list[str]) -> None:
     """Refuse if writing these files into ``folder`` would replace something that is not ours."""
     with _writing(folder):
-        own = _own_files(folder)
+        own = _own_files(folder, kind)
         for name in names:
             path = folder / name
             blocked = [parent for parent in path.parents if os.path.lexists(parent) and not parent.is_dir()]
@@ -83,30 +85,31 @@ def _manifest(digests: Mapping[str, list[str]]) -> bytes:
     return json.dumps({"format_version": 1, "files": digests}, indent=1).encode()
 
 
-def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Write files into a folder, replacing only our own earlier output there.
+def write_folder(folder: Path, kind: str, files: Mapping[str, bytes]) -> None:
+    """Write files into a folder, replacing only our own earlier output of that ``kind`` there.
 
     Everything is first written to a scratch folder. A new folder then appears in one step; in an existing one each
     file does, and the manifest vouches for both its old and its new content until all have been moved.
     """
-    check_folder(folder, list(files))
+    check_folder(folder, kind, list(files))
+    manifest = _manifest_name(kind)
     with _writing(folder):
-        existed, old = folder.is_dir(), _own_files(folder)
+        existed, old = folder.is_dir(), _own_files(folder, kind)
         new = {name: [_digest(content)] for name, content in files.items()}
         both = {name: [digest, *new.get(name, [])] for name, digest in old.items()}
         scratch = (folder if existed else folder.parent) / _scratch_name()
         try:
-            for name, content in {**files, _MANIFEST: _manifest(new)}.items():
+            for name, content in {**files, manifest: _manifest(new)}.items():
                 (scratch / name).parent.mkdir(parents=True, exist_ok=True)
                 (scratch / name).write_bytes(content)
             if not existed:
                 scratch.rename(folder)
                 return
             (scratch / "interim").write_bytes(_manifest(new | both))
-            (scratch / "interim").replace(folder / _MANIFEST)
+            (scratch / "interim").replace(folder / manifest)
             for name in old.keys() - new.keys():
                 (folder / name).unlink()
-            for name in [*files, _MANIFEST]:
+            for name in [*files, manifest]:
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (scratch / name).replace(folder / name)
         finally:

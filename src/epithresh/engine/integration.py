@@ -108,8 +108,8 @@ class _Job:
 
     @property
     def tolerance(self) -> float:
-        """Errors add up over the steps, so each step is held to a hundredth of what was asked for."""
-        return max(self.solver.rtol / 100, 2e-15)
+        """Errors add up over the steps, so each step is held to a thirtieth of what was asked for."""
+        return max(self.solver.rtol / 30, 2e-15)
 
     def run(self, start: Floats, p: Floats, seeds: Floats, use_taylor: bool) -> Floats:
         result = np.empty((len(start), len(self.grid), self.system.size))

@@ -24,12 +24,8 @@ def inside(low: Floats, high: Floats) -> tuple[Floats, Floats]:
 
 
 def _combined(weights: Floats, stages: Floats) -> Floats:
-    # Summed term by term, so that a row's round-off does not depend on the size of its batch.
-    used = np.flatnonzero(weights)
-    total: Floats = weights[used[0]] * stages[used[0]]
-    for stage in used[1:]:
-        total += weights[stage] * stages[stage]
-    return total
+    total: Floats = weights @ stages[: len(weights)].reshape(len(weights), -1)
+    return total.reshape(stages.shape[1:])
 
 
 def _error_scale(system: System, y: Floats, new: Floats) -> Floats:
@@ -52,7 +48,7 @@ def solve(system: System, start: Floats, p: Floats, grid: Floats, tolerance: flo
     t, y, p = grid[:, 0].copy(), start.T.copy(), p.T.copy()
     first, last = inside(grid[:, 0], grid[:, -1])
     slope = system.derivative(first, y, p)
-    step = np.minimum((grid[:, -1] - t) / 10, 0.01 * np.abs(y).max(axis=0) / (np.abs(slope).max(axis=0) + 1e-300))
+    step = np.minimum((grid[:, -1] - t) / 10, 0.1 * np.abs(y).max(axis=0) / (np.abs(slope).max(axis=0) + 1e-300))
     step = np.maximum(step, 1e-9 * (grid[:, -1] - t))
     stiff = np.zeros(len(start), dtype=np.intp)
     for _ in range(_MOST_STEPS + grid.shape[1]):

@@ -25,8 +25,7 @@ class System:
     def __init__(self, model: Model, varied: tuple[int, ...]) -> None:
         self.graph, own = translate(model, model.rates)
         self.compartments, count = len(model.compartments), len(model.parameters)
-        self.infected = model.infected_indices
-        self.depends_on_time = model.depends_on_time
+        self.infected, self._varied = model.infected_indices, varied
         self.outputs = list(own)
         for j, parameter in enumerate(varied):
             seeds = {
@@ -35,12 +34,26 @@ class System:
             }
             seeds[self.graph.input("p", parameter)] = self.graph.input("p", count + j)
             self.outputs += self.graph.tangent(own, seeds)
-        self.size, self.parameters = len(self.outputs), count + len(varied)
+        self.size = len(self.outputs)
+        self.operations = len(self.graph.needed(self.outputs))
         self.smooth = not model.events and all(self.graph.nodes[n][0] in _SMOOTH for n in self.graph.needed(own))
 
     @cached_property
     def _tape(self) -> Tape:
-        return Tape(self.graph, self.outputs)
+        """The rates, then their derivative along one direction, which broadcasts over all the varied parameters."""
+        graph, own = self.graph, self.outputs[: self.compartments]
+        seeds = {graph.input("x", i): graph.input("dx", i) for i in range(self.compartments)}
+        seeds |= {graph.input("p", parameter): graph.input("dp", j) for j, parameter in enumerate(self._varied)}
+        return Tape(graph, own + graph.tangent(own, seeds) if self._varied else own)
+
+    def _evaluate(self, t: Floats, y: Floats, p: Floats) -> Floats:
+        count, rows = len(self._varied), y.shape[1:]
+        if not count:
+            return self._tape({"x": y, "p": p, "t": (t,)}, rows)
+        blocks = y.reshape(1 + count, self.compartments, *rows)
+        scales = np.eye(count).reshape(count, count, *[1] * len(rows)) * p[-count:]
+        both = self._tape({"x": y, "p": p, "t": (t,), "dx": blocks[1:].swapaxes(0, 1), "dp": scales}, (count, *rows))
+        return np.concatenate([both[: self.compartments, 0], *both[self.compartments :].swapaxes(0, 1)])
 
     @cached_property
     def _jacobian_tape(self) -> Tape:
@@ -49,13 +62,13 @@ class System:
 
     def derivative(self, t: Floats, y: Floats, p: Floats) -> Floats:
         """The right-hand side. Components lie on the first axis and rows, if any, on the second."""
-        result = self._tape({"x": y, "p": p, "t": (t,)}, y.shape[1:])
+        result = self._evaluate(t, y, p)
         if np.isfinite(result).all():
             return result
         # A rate such as exp(-1/I) has only a limit at I = 0.
         nudged = y.copy()
         nudged[: self.compartments] = np.maximum(y[: self.compartments], 1e-60 * np.abs(y).max(axis=0))
-        return np.where(np.isfinite(result), result, self._tape({"x": nudged, "p": p, "t": (t,)}, y.shape[1:]))
+        return np.where(np.isfinite(result), result, self._evaluate(t, nudged, p))
 
     def jacobian(self, t: Floats, y: Floats, p: Floats) -> Floats:
         """The Jacobian for one row. It only steers an implicit solver's iteration, so gaps in it may be zero."""

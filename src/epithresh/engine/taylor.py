@@ -33,7 +33,7 @@ def library() -> ModuleType | None:
 
 def suits(system: System) -> bool:
     """A Taylor series cannot see a kink ahead of it, and a very large model takes longer to compile than to solve."""
-    return system.smooth and len(system.graph.nodes) <= _MOST_NODES
+    return system.smooth and system.operations <= _MOST_NODES
 
 
 def solver_for(system: System, tolerance: float) -> "TaylorSolver":
@@ -81,7 +81,7 @@ class TaylorSolver:
 
     def __init__(self, system: System, tolerance: float) -> None:
         hy: Any = library()
-        large = len(system.graph.needed(system.outputs)) > _MOST_UNROLLED_NODES
+        large = system.operations > _MOST_UNROLLED_NODES
         self._lanes, self._size = 8 if large else 32, system.size
         self._failed = hy.taylor_outcome.err_nf_state
         state = np.ones((system.size + 2, self._lanes))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.stats import chi2, qmc
 
+from epithresh.dynamics.simulation import Simulation, simulate
 from epithresh.engine.arrays import Floats
 from epithresh.engine.integration import EngineName, Solver
 from epithresh.engine.least_squares import Minima, minimise
@@ -69,6 +70,8 @@ class Fit(Result):
     warnings: tuple[str, ...]
     study: Study = field(metadata=INTERNAL)
     """The study with the estimates as its parameter values."""
+    curves: Simulation = field(metadata=INTERNAL)
+    """Its solution over the period of the data."""
 
 
 def key_of(name: str) -> str:
@@ -177,6 +180,7 @@ def fit(
         raise ComputationError(
             'The model could not be solved at these values. "epithresh simulate" shows where it fails.'
         )
+    last = max(point.time for point in plan.observations)
     comparison = tuple(
         Comparison(
             d.observable,
@@ -207,6 +211,7 @@ def fit(
         seed=seed,
         warnings=(*study.warnings, *warnings, *poor_fit_warning(objective, float(cost))),
         study=study,
+        curves=simulate(study, times=np.linspace(study.model.start, last, 201), engine=engine, workers=1),
     )
 
 
@@ -225,7 +230,7 @@ def _search_warnings(ends: list[Start], good: int, unique: bool, at_bounds: Mapp
             'R0 are one choice among many. "epithresh profile" gives the range that the data allow.'
         )
     elif at_bounds:
-        warnings.append(f"On a bound, which and not the data decides the value: {', '.join(at_bounds)}.")
+        warnings.append(f"These estimates are set by a bound, not by the data: {', '.join(at_bounds)}.")
     if not ends[0].converged:
         warnings.append("The best search had not converged when it was stopped, so a better fit may exist.")
     elif good == 1 and len(ends) > 1:

@@ -70,6 +70,7 @@ class Profile(Result):
     threshold_rule: str
     minimum: float
     is_likelihood: bool
+    poor_fit: bool
     best: Mapping[str, float]
     """The best fit, with its R0."""
     held: Mapping[str, float]
@@ -164,6 +165,7 @@ def profile(
         threshold_rule=rule,
         minimum=objective.constant + region.minimum,
         is_likelihood=objective.is_likelihood,
+        poor_fit=bool(poor_fit_warning(objective, region.minimum)),
         best=dict(zip(names, _natural(objective, centre)[0].tolist(), strict=False)),
         held={e.name: study.parameters[e.name] for e in plan.estimates if not e.profiled},
         curves={

@@ -82,7 +82,10 @@ def name_to_latex(name: str) -> str:
     """A user's name as mathematics: nu1 as ν with subscript 1. The result holds ASCII letters and digits only."""
     spelled = unicodedata.normalize("NFKD", spelled_out(name))
     spelled = "".join(c if c.isascii() else f"u{ord(c):x}" for c in spelled if not unicodedata.combining(c))
-    head, *subscripts = re.findall("[A-Za-z0-9]+", spelled) or ["x"]
+    words = re.findall("[A-Za-z0-9]+", spelled)
+    if words and len(words[0]) > 3 and not _GREEK_START.match(words[0]) and words[0].isalpha():
+        return _word(r"\,".join(words), "mathit")
+    head, *subscripts = words or ["x"]
     greek = _GREEK_START.match(head)
     if greek and len(head) - greek.end() <= 2:
         split = greek.end()

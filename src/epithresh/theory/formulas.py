@@ -25,7 +25,7 @@ _LONGEST = 120
 class Condition:
     """A quantity that must be positive for stability."""
 
-    name: str
+    name: Formula
     formula: Formula
     proved: bool
     """Whether it is positive for all positive parameters with R0 on the stated side of 1."""
@@ -238,7 +238,7 @@ def _product(factors: list[list[sp.Expr]]) -> list[sp.Expr]:
     return product[1:]
 
 
-def _hurwitz(terms: list[sp.Expr], letter: str) -> dict[str, sp.Expr]:
+def _hurwitz(terms: list[sp.Expr], letter: str) -> dict[Formula, sp.Expr]:
     """The Liénard-Chipart form of the Routh-Hurwitz conditions, for a polynomial of degree 4 at most."""
     a = [sp.Symbol(f"{letter}{k}") for k in range(1, 5)]
     minor = {3: [a[0] * a[1] - a[2]], 4: [a[0] * a[1] * a[2] - a[2] ** 2 - a[0] ** 2 * a[3]]}.get(len(terms), [])

@@ -1,0 +1,129 @@
+"""Which sections each result has, and in what order."""
+
+from dataclasses import replace
+
+from epithresh.dynamics.bifurcation import Bifurcation
+from epithresh.dynamics.sensitivity import Sensitivity
+from epithresh.dynamics.simulation import Simulation
+from epithresh.inference.fitting import Fit
+from epithresh.inference.profiles import Profile
+from epithresh.reporting.blocks import Block, Cell, Paragraph, Section, Table, number
+from epithresh.reporting.gathering import Report
+from epithresh.reporting.sections.bifurcation import bifurcation_sections, centre_manifold_section, notation_section
+from epithresh.reporting.sections.equilibria import equilibria_section, invariance_section, stability_section
+from epithresh.reporting.sections.inference import fit_section, profile_section
+from epithresh.reporting.sections.model import model_section, regimes_section, simulation_section
+from epithresh.reporting.sections.sensitivity import sensitivity_section
+from epithresh.reporting.sections.threshold import influence_section, r0_finding, r0_section
+from epithresh.theory.analysis import Analysis
+
+Shown = Analysis | Simulation | Bifurcation | Sensitivity | Fit | Profile | Report
+
+
+def sections_of(result: Shown) -> list[Section]:
+    match result:
+        case Analysis():
+            return [
+                r0_section(result, with_flows=True),
+                equilibria_section(result, {}),
+                influence_section(result, result.formulas),
+                centre_manifold_section(result.threshold, result.formulas.normal_form),
+                stability_section(result),
+                invariance_section(result),
+            ]
+        case Simulation():
+            return [simulation_section(result)]
+        case Bifurcation():
+            return [notation_section(result), *bifurcation_sections(result)]
+        case Sensitivity():
+            return [sensitivity_section(result)]
+        case Fit():
+            return [fit_section(result)]
+        case Profile():
+            return [profile_section(result)]
+    return _report_sections(result)
+
+
+def _where(scenario: str | None) -> str:
+    return f" in the scenario “{scenario}”" if scenario else ""
+
+
+def _report_sections(report: Report) -> list[Section]:
+    study, analysis, scenario = report.study, report.analysis, report.study.report.scenario
+    focus, where = report.scenarios[scenario] if scenario else analysis, _where(scenario)
+    r0 = r0_section(analysis, with_flows=False, where=" at the file's values" if report.fit or report.scenarios else "")
+    equilibria = equilibria_section(analysis, report.scenarios)
+    others = [r0_finding(other, _where(key)) for key, other in report.scenarios.items()]
+    stability = stability_section(analysis)
+    theory = [
+        model_section(study),
+        invariance_section(analysis),
+        r0,
+        equilibria,
+        replace(stability, findings=[*stability.findings, *others]),
+        influence_section(focus, analysis.formulas, where),
+        regimes_section(report.trajectories),
+        *(bifurcation_sections(report.bifurcation, where) if report.bifurcation else []),
+        *(
+            sensitivity_section(result, f"sensitivity-{i + 1}", _where(key))
+            for i, (result, key) in enumerate(
+                zip(report.sensitivity, report.settings["sensitivity scenarios"], strict=True)
+            )
+        ),
+    ]
+    data = (
+        [fit_section(report.fit, report.evaluation)]
+        if report.fit
+        else [fit_section(report.evaluation)]
+        if report.evaluation
+        else []
+    )
+    data += [profile_section(report.profile)] if report.profile else []
+    # What the data say matters most to a reader, so it leads the findings although its sections come later.
+    lead = Section("", [], [finding for section in reversed(data) for finding in section.findings])
+    sections = [
+        lead,
+        *theory,
+        *(replace(section, findings=[]) for section in data),
+        _published(report),
+        _provenance(report),
+    ]
+    return _with_warnings_once(sections)
+
+
+def _with_warnings_once(sections: list[Section]) -> list[Section]:
+    seen: list[Block] = []
+    result = []
+    for section in sections:
+        blocks = [block for block in section.blocks if not (isinstance(block, Paragraph) and block in seen)]
+        seen += [block for block in blocks if isinstance(block, Paragraph) and block.warning]
+        result.append(replace(section, blocks=blocks))
+    caution = f"{len(seen)} caution{'s are' if len(seen) > 1 else ' is'} marked in the sections below."
+    return [*result, Section("", [], [caution])] if seen else result
+
+
+def _published(report: Report) -> Section:
+    title, figures = "Published figures", report.published
+    if not figures:
+        return Section(title, [])
+    rows: list[list[Cell]] = [[f.label, f.printed, f.recomputed, f.status, f.note] for f in figures]
+    counts = {status: sum(f.status == status for f in figures) for status in ("agrees", "differs", "not recomputed")}
+    rest = f", and {counts['not recomputed']} could not be recomputed" if counts["not recomputed"] else ""
+    finding = f"Of {len(figures)} published figures, {counts['agrees']} agree with those recomputed here and {counts['differs']} differ{rest}."
+    caption = "A figure agrees if the recomputed value rounds to its printed digits, or is within a tolerance that the study states."
+    return Section(
+        title,
+        [Table("published", caption, ["Figure", "Published", "Recomputed", "Result", "Note"], rows, digits=11)],
+        [finding],
+    )
+
+
+def _provenance(report: Report) -> Section:
+    failures = [f"{title} could not be computed. {reason}" for title, reason in report.not_computed.items()]
+    settings = {key: value for key, value in report.settings.items() if isinstance(value, str | int | float)}
+    rows: list[list[Cell]] = [
+        [key.capitalize(), number(v) if isinstance(v, float) else str(v)] for key, v in settings.items()
+    ]
+    rows += [[library, version] for library, version in report.versions.items()]
+    table = Table("settings", "Seed, settings and versions. Every number is in results.json.", ["Item", "Value"], rows)
+    return Section("Versions, seed and settings", [table], failures)

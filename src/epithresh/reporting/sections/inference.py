@@ -1,0 +1,220 @@
+"""Calibration and identifiability."""
+
+from functools import partial
+
+from epithresh.inference.fitting import Fit, key_of
+from epithresh.inference.profiles import IntervalEnd, Profile
+from epithresh.reporting.blocks import (
+    Block,
+    Cell,
+    Equations,
+    Figure,
+    Math,
+    Paragraph,
+    Section,
+    Table,
+    listed,
+    name,
+    number,
+    r0_number,
+    warnings_of,
+)
+from epithresh.reporting.figures import inference as figures
+from epithresh.reporting.figures.dynamics import draw_simulation
+from epithresh.reporting.figures.style import panel_size
+
+_RELATIVE = Math(
+    r"J = \frac{1}{\sum_j w_j} \sum_j w_j \left(\frac{\text{model}_j - \text{data}_j}{\text{data}_j}\right)^2",
+    "J = weighted mean of ((model - data)/data)^2",
+)
+
+
+def _quantity(key: str) -> str:
+    return key if key == "R0" else name(key)
+
+
+def _fit_finding(result: Fit) -> str:
+    errors = [abs(row.relative_error) for row in result.comparison if row.weight and row.data]
+    worst = max(errors, default=0.0)
+    quality = (
+        "matches every fitted value exactly"
+        if worst < 1e-7
+        else f"is within {number(100 * worst, 2)}% of every fitted value"
+    )
+    if result.is_likelihood:
+        quality = f"has a negative log-likelihood of {number(result.objective, 8)}"
+    r0 = "" if result.r0 is None else f", with R0 = {r0_number(result.r0)}"
+    if not result.starts:
+        return f"At the file's own values the objective is {number(result.objective)}: the model {quality}{r0}."
+    if result.unique:
+        return f"The best fit {quality}{r0}."
+    low, high = result.spread.get("R0", (0.0, 0.0))
+    others = f", with R0 from {r0_number(low, 3)} to {r0_number(high, 3)}" if high > 1.01 * low else ""
+    return f"The best fit {quality}{r0}, but it is not unique: {result.equally_good} of {len(result.starts)} searches ended equally well{others}."
+
+
+def _data_tables(result: Fit) -> list[Block]:
+    study, data = result.study, result.comparison
+    blocks: list[Block] = []
+    if any(row.unit or row.source for row in data):
+        given: list[list[Cell]] = [
+            [study.labels.get(r.observable, r.observable), r.time, r.reported, r.unit, r.data, r.source] for r in data
+        ]
+        blocks.append(
+            Table(
+                "data",
+                "The data as reported, and in model units.",
+                ["Quantity", "Time", "Reported", "Unit", "In model units", "Source"],
+                given,
+                True,
+            )
+        )
+    rows: list[list[Cell]] = [[r.observable, r.time, r.data, r.model, 100 * r.relative_error, r.weight] for r in data]
+    header = ["Observable", "Time", "Data", "Model", "Error (%)", "Weight"]
+    return [*blocks, Table("model-against-data", "The model against the data.", header, rows, detail=len(rows) > 30)]
+
+
+def fit_section(result: Fit, at_file_values: Fit | None = None) -> Section:
+    study = result.study
+    assert study.fit
+    blocks: list[Block] = warnings_of(result.warnings)
+    if result.is_likelihood:
+        noises = listed(list(dict.fromkeys(point.noise for point in study.fit.observations))).replace(
+            "poisson", "Poisson"
+        )
+        blocks.append(Paragraph(f"The objective is the negative log-likelihood, with {noises} noise."))
+    else:
+        blocks += [
+            Paragraph("The objective is the weighted mean of the squared relative errors,"),
+            Equations([_RELATIVE]),
+        ]
+    summary = f"It is {number(result.objective, 8)} here, and the root-mean-square error (RMSE) in model units is {number(result.rmse, 4)}."
+    if at_file_values:
+        summary += f" At the file's own values they are {number(at_file_values.objective, 8)} and {number(at_file_values.rmse, 4)}."
+    blocks.append(Paragraph(summary))
+    if result.starts:
+        rows: list[list[Cell]] = [
+            [
+                name(e.name),
+                result.estimates[e.name],
+                e.lower,
+                e.upper,
+                *result.spread[key_of(e.name)],
+                result.at_bounds.get(e.name, ""),
+            ]
+            for e in study.fit.estimates
+        ]
+        rows += [["R0", result.r0, None, None, *result.spread["R0"], ""]] if "R0" in result.spread else []
+        caption = f"Estimates, their bounds, and their spread over the {result.equally_good} of {len(result.starts)} starts that fit equally well."
+        header = ["", "Estimate", "Lower bound", "Upper bound", "Least found", "Most found", "On bound"]
+        blocks.append(Table("estimates", caption, header, rows))
+    blocks += _data_tables(result)
+    count = len(figures.observed(result))
+    blocks += [
+        Figure(
+            "model-against-data", "The model against the data.", partial(figures.draw_fit, result), panel_size(count)
+        ),
+        Figure(
+            "calibrated-trajectories",
+            "The compartments over the period of the data.",
+            partial(draw_simulation, result.curves),
+            (5.2, 3.2),
+        ),
+    ]
+    if len(result.starts) > 1:
+        caption = "Left: the objective that each start reached. Right: where the best of them ended, between each parameter's bounds."
+        blocks.append(Figure("multi-start", caption, partial(figures.draw_starts, result)))
+        rows = [[i + 1, s.objective, *s.estimates.values(), s.r0] for i, s in enumerate(result.starts[:10])]
+        header = ["Rank", "Objective", *map(name, result.estimates), "R0"]
+        blocks.append(
+            Table("starts", "The ten best starts at most. All are in the JSON results.", header, rows, True, 4)
+        )
+    return Section("Calibration", blocks, [_fit_finding(result)])
+
+
+def _verdict(result: Profile) -> str:
+    if "R0" not in result.intervals:
+        return "R0 is not defined for this model, so the data give no verdict on it."
+    lower, upper = result.intervals["R0"].lower, result.intervals["R0"].upper
+    span = f"R0 from {r0_number(lower.value)} to {r0_number(upper.value)}"
+    evidence = (
+        f"the {'95% ' if '95%' in result.threshold_rule else ''}interval has {span}"
+        if result.is_likelihood
+        else f"parameter sets that match them have {span}"
+    )
+    if result.verdict == "undetermined":
+        return f"The data do not decide whether R0 is above or below 1 (verdict: undetermined): {evidence}."
+    deciding = lower if result.verdict == "above" else upper
+    resting = (
+        f" That rests on the bounds of {listed(list(map(name, deciding.at_bounds)))}." if deciding.at_bounds else ""
+    )
+    caution = " The fit is poor, so do not rely on this." if result.poor_fit else ""
+    return f"Given the model, the data put R0 {result.verdict} 1 (verdict: {result.verdict}): {evidence}.{resting}{caution}"
+
+
+def _bounds_text(end: IntervalEnd) -> str:
+    return ", ".join(f"{name(key)} {side}" for key, side in end.at_bounds.items())
+
+
+def profile_section(result: Profile) -> Section:
+    held = listed([f"{name(key)} is held at {number(value, 10)}" for key, value in result.held.items()])
+    text = (
+        f"Each quantity was moved while the others were fitted again. A value is compatible with the data if the objective can "
+        f"stay at or below {number(result.threshold, 8)} ({result.threshold_rule}); its minimum is {number(result.minimum, 8)}."
+    )
+    rows: list[list[Cell]] = [
+        [_quantity(key), result.best[key], i.lower.value, i.lower.status, i.upper.value, i.upper.status]
+        for key, i in result.intervals.items()
+    ]
+    caption = "Intervals. Crossed: the threshold was reached. Bound: the quantity's own limit came first, so the data do not set that end."
+    ends: list[list[Cell]] = [
+        [f"{_quantity(key)} {side}", *end.parameters.values(), end.r0, _bounds_text(end)]
+        for key, interval in result.intervals.items()
+        for side, end in (("lower", interval.lower), ("upper", interval.upper))
+    ]
+    estimated = list(next(iter(result.intervals.values())).lower.parameters)
+    floor = "" if result.is_likelihood else " Values far below the threshold are drawn at the foot of the panel."
+    blocks: list[Block] = [
+        *warnings_of(result.warnings),
+        Paragraph(text + (f" Throughout, {held}." if held else "")),
+        Table("intervals", caption, ["", "Best fit", "Lower end", "Status", "Upper end", "Status"], rows),
+        Figure(
+            "profiles",
+            f"Profiles of the objective.{floor}",
+            partial(figures.draw_profiles, result),
+            panel_size(len(result.curves)),
+        ),
+        Table(
+            "interval-ends",
+            "The parameter set that attains each end.",
+            ["End", *map(name, estimated), "R0", "Others on a bound"],
+            ends,
+            True,
+            5,
+        ),
+    ]
+    if "R0" in result.intervals:
+        along: list[list[Cell]] = [
+            [name(key), *(curve.r0_range or (None, None))] for key, curve in result.curves.items() if key != "R0"
+        ]
+        caption = (
+            "R0 along the compatible part of each profile. Where the fit is not unique, a profile is one path among many, "
+            "and only the interval of R0 itself covers them all."
+        )
+        blocks += [
+            Table("r0-along-profiles", caption, ["Profile of", "Least R0", "Most R0"], along, True),
+            Figure(
+                "r0-along-profiles",
+                "R0 along each profile, and over all compatible parameter sets.",
+                partial(figures.draw_r0_along, result),
+                panel_size(len(result.curves)),
+            ),
+        ]
+    limited = [
+        name(key) for key, i in result.intervals.items() if key != "R0" and "bound" in (i.lower.status, i.upper.status)
+    ]
+    findings = [
+        _verdict(result),
+        *([f"A bound, and not the data, ends the interval of {listed(limited)}."] if limited else []),
+    ]
+    return Section("Identifiability", blocks, findings)

@@ -1,0 +1,51 @@
+"""Sections as text for a terminal."""
+
+from collections.abc import Sequence
+
+from rich import box
+from rich.console import Console
+from rich.padding import Padding
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from epithresh.reporting.blocks import Cell, Equations, Math, Paragraph, Section, Table, number, plain_text
+
+
+def cell_text(cell: Cell, digits: int) -> str:
+    if isinstance(cell, str):
+        return plain_text(cell)
+    return cell.text if isinstance(cell, Math) else number(cell, digits)
+
+
+def print_findings(console: Console, title: str, findings: Sequence[str]) -> None:
+    console.print(Text(plain_text(title), style="bold"), end="\n\n")
+    bullets = RichTable.grid(padding=(0, 1))
+    for finding in findings:
+        bullets.add_row("-", Text(plain_text(finding)))
+    console.print(bullets)
+
+
+def print_sections(console: Console, title: str, sections: Sequence[Section]) -> None:
+    print_findings(console, title, [finding for section in sections for finding in section.findings])
+    for section in sections:
+        blocks = [block for block in section.blocks if not block.detail]
+        if blocks:
+            console.print(Text(f"\n{plain_text(section.title)}", style="bold"))
+        for block in blocks:
+            if isinstance(block, Paragraph):
+                console.print(Text(plain_text(block.text)))
+            elif isinstance(block, Equations):
+                for line in block.lines:
+                    console.print(Padding(Text(line.text), (0, 0, 0, 4), expand=False))
+            elif isinstance(block, Table):
+                console.print(_table(block))
+
+
+def _table(block: Table) -> RichTable:
+    table = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for i, heading in enumerate(block.header):
+        numeric = any(isinstance(row[i], float | int) for row in block.rows)
+        table.add_column(Text(plain_text(heading)), justify="right" if numeric else "left", overflow="fold")
+    for row in block.rows:
+        table.add_row(*(Text(cell_text(cell, block.digits)) for cell in row))
+    return table
