@@ -73,7 +73,8 @@ def simulate(
         reached = [time for time, state in zip(run.time, run.states[0], strict=True) if state[0] == state[0]]
         raise ComputationError(
             f"The solution could not be continued beyond time {max(reached, default=run.time[0]):g}: a rate has no "
-            "value there, or the solution grows without limit or needs too many steps. Check the rates, or lower --until."
+            "value there, or the solution grows without limit or needs too many steps. Check the rates, or "
+            "lower --until."
         )
     if output:
         from epithresh.files import write_new_file

@@ -1,5 +1,6 @@
 """What happens to the equilibria as one parameter, or two, vary."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -143,7 +144,7 @@ def _bistable(diagram: Diagram, branches: list[Branch]) -> tuple[tuple[float, fl
     """Count the stable equilibria between each pair of neighbouring special values."""
     edges = sorted({diagram.lower, diagram.upper, *diagram.invasions, *(point.value for point in diagram.special)})
     ranges: list[tuple[float, float]] = []
-    for low, high in zip(edges, edges[1:], strict=False):
+    for low, high in itertools.pairwise(edges):
         middle = 0.48 * low + 0.52 * high
         stable = sum(
             int(

@@ -11,8 +11,8 @@ from typing import Literal
 import numpy as np
 
 from epithresh.dynamics.arclength import Curve, Path, parameter_weights, spaced
-from epithresh.dynamics.special_points import Spectrum, crossings
-from epithresh.engine.arrays import Floats, eigenvalues, frozen
+from epithresh.dynamics.special_points import crossings
+from epithresh.engine.arrays import Floats, Spectrum, eigenvalues, frozen
 from epithresh.engine.functions import rates
 from epithresh.progress import progress
 from epithresh.theory.critical import with_column

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epithresh.engine.arrays import Flags, Floats
+from epithresh.engine.arrays import Flags, Floats, everywhere
 from epithresh.engine.functions import NO_STATE, initial_state
 from epithresh.engine.integration import Solver, integrate
 from epithresh.theory.steady import Steady
@@ -58,8 +58,7 @@ class LongRun:
 
         def close(first: Floats, second: Floats, tolerance: float) -> Flags:
             near = np.abs(first - second) <= tolerance * (np.abs(first) + 1e-3 * system.scale)
-            result: Flags = near[:, system.variables].all(axis=1)
-            return result
+            return everywhere(near[:, system.variables])
 
         with np.errstate(all="ignore"):
             final, settled = system.newton(x, p, iterations=8)

@@ -193,7 +193,8 @@ def sensitivity(
                 warnings.append("Sobol indices need a value for every sample, so none are given.")
     if bent:
         warnings.append(
-            f"{output} both rises and falls with {', '.join(bent)}, so PRCC understates that influence. Read the Sobol indices instead."
+            f"{output} both rises and falls with {', '.join(bent)}, so PRCC understates that influence. Read the "
+            "Sobol indices instead."
         )
     undefined = Estimate(math.nan, math.nan, math.nan)
     prcc = dict(zip(names, indices.with_intervals(correlations[:, -1], solved), strict=True))
@@ -240,7 +241,8 @@ def _ranges(
     for name, value in study.parameters.items():
         low, high = value - spread * abs(value), value + spread * abs(value)
         if symbol(name) in caps and high > 1:
-            high, capped = 1.0, [*capped, name]
+            high = 1.0
+            capped.append(name)
         if low < high:
             ranges[name] = (low, high)
     if not ranges:

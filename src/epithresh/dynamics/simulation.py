@@ -131,7 +131,8 @@ def _warnings(study: Study, states: Floats, rows: Floats, failed: int) -> list[s
     warnings = []
     if failed:
         warnings.append(
-            f"{failed:,} of {len(states):,} parameter sets could not be solved to the end: an initial value is negative, "
+            f"{failed:,} of {len(states):,} parameter sets could not be solved to the end: an initial value is "
+            "negative, "
             "a rate has no value, or the solution grows without limit or needs too many steps."
         )
     size = np.abs(initial_state(study.model)(NO_STATE, rows)).max(axis=1)

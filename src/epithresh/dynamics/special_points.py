@@ -4,14 +4,14 @@ The k-th largest real part is continuous along the branch, so each crossing is a
 crossings are seen: a neutral saddle, where two real eigenvalues sum to zero, changes no sign.
 """
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import brentq, minimize_scalar
 
-Spectrum = NDArray[np.complex128]
+from epithresh.engine.arrays import Floats, Spectrum
 
 
 @dataclass(frozen=True)
@@ -46,11 +46,9 @@ def crossings(spectra: Spectrum, spectrum_at: Callable[[float], Spectrum]) -> li
     return sorted(found, key=lambda crossing: crossing.position)
 
 
-def _brackets(
-    values: NDArray[np.float64], noise: NDArray[np.float64], function: Callable[[float], float]
-) -> Iterator[tuple[float, float]]:
-    clear = np.flatnonzero(np.abs(values) > noise)
-    for i, j in zip(clear, clear[1:], strict=False):
+def _brackets(values: Floats, noise: Floats, function: Callable[[float], float]) -> Iterator[tuple[float, float]]:
+    clear = np.flatnonzero(np.abs(values) > noise).tolist()
+    for i, j in itertools.pairwise(clear):
         if values[i] * values[j] < 0:
             yield float(i), float(j)
     # Two crossings within one step show only as a dip towards zero.

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
+Spectrum = NDArray[np.complex128]
 
 
 def _finite_or_identity(matrices: Floats) -> tuple[Floats, Flags]:
-    finite = np.isfinite(matrices).all(axis=(-2, -1))
+    finite = np.asarray(np.isfinite(matrices).all(axis=(-2, -1)))
     return np.where(finite[..., None, None], matrices, np.eye(matrices.shape[-1])), finite
 
 
@@ -31,11 +32,16 @@ def solve_vectors(matrices: Floats, right: Floats) -> Floats:
     return solve(matrices, right[..., None])[..., 0]
 
 
-def eigenvalues(matrices: Floats) -> NDArray[np.complex128]:
+def eigenvalues(matrices: Floats) -> Spectrum:
     """Eigenvalues of each matrix, largest real part first. A non-finite matrix gives NaN."""
     matrices, good = _finite_or_identity(matrices)
     values = matrices[..., 0] if matrices.shape[-1] == 1 else np.linalg.eigvals(matrices)
     return np.where(good[..., None], np.sort(values.astype(np.complex128), axis=-1)[..., ::-1], np.nan)
+
+
+def everywhere(flags: Flags) -> Flags:
+    """Whether each row holds along the whole last axis."""
+    return np.asarray(flags.all(axis=-1))
 
 
 def chunks(rows: int, size: int) -> Iterator[slice]:

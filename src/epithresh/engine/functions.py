@@ -85,7 +85,7 @@ class Function:
         return self.along(x, p, (None, unit_vectors(self._sizes["p"], columns)))
 
     def along(self, x: Floats, p: Floats, directions: Direction) -> Floats:
-        """Derivatives along several directions, which lie on the last axis but one: shape (..., outputs, directions)."""
+        """Derivatives along the directions on the last axis but one: shape (..., outputs, directions)."""
         return self(x[..., None, :], p[..., None, :], directions).swapaxes(-1, -2)
 
 

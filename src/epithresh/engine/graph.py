@@ -237,7 +237,7 @@ class Tape:
             if operation == "constant":
                 self._slots[slot[node]] = np.float64(arguments[0])
             elif operation == "input":
-                self._inputs.append((slot[node], *arguments))
+                self._inputs.append((slot[node], arguments[0], arguments[1]))
             else:
                 a, b, c = [*(slot[operand] for operand in arguments), -1, -1][:3]
                 # Reusing the slots of values that are finished with keeps large batches in the processor's cache.

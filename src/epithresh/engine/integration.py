@@ -89,13 +89,12 @@ def integrate(
         rows = begin.reshape(len(p), system.size)[usable], np.hstack([p, scales])[usable], seeds[usable]
         if usable.any():
             result[usable] = job.run(*rows, use_taylor=solver.chosen(model, varied) == "heyoka" and len(grid) > 1)
-    result = result[:, len(grid) - len(times) :].reshape(len(p), len(times), 1 + len(varied), count)
-    return Trajectories(result[:, :, 0], result[:, :, 1:], _complete(result))
+    blocks = result[:, len(grid) - len(times) :].reshape(len(p), len(times), 1 + len(varied), count)
+    return Trajectories(blocks[:, :, 0], blocks[:, :, 1:], _complete(blocks))
 
 
 def _complete(result: Floats) -> Flags:
-    complete: Flags = np.isfinite(result).all(axis=tuple(range(1, result.ndim)))
-    return complete
+    return np.asarray(np.isfinite(result).all(axis=tuple(range(1, result.ndim))))
 
 
 @dataclass(frozen=True)
@@ -108,8 +107,8 @@ class _Job:
 
     @property
     def tolerance(self) -> float:
-        """Errors add up over the steps, so each step is held to a thirtieth of what was asked for."""
-        return max(self.solver.rtol / 30, 2e-15)
+        """Errors add up, so each step is held tighter than was asked; and very long steps fool an error estimate."""
+        return min(max(self.solver.rtol / 30, 2e-15), 1e-9)
 
     def run(self, start: Floats, p: Floats, seeds: Floats, use_taylor: bool) -> Floats:
         result = np.empty((len(start), len(self.grid), self.system.size))

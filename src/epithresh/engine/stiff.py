@@ -27,14 +27,14 @@ def solve(system: System, start: Floats, p: Floats, grid: Floats, tolerance: flo
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         solver = LSODA(
-            lambda t, y: system.derivative(min(max(first, np.float64(t)), last), y, p),
+            lambda t, y: system.derivative(np.clip(t, first, last), y, p),
             grid[0],
             start,
             grid[-1],
             rtol=tolerance,
             atol=floor,
             max_step=longest_step,
-            jac=lambda t, y: system.jacobian(min(max(first, np.float64(t)), last), y, p),
+            jac=lambda t, y: system.jacobian(np.clip(t, first, last), y, p),
         )
         stalled = 0
         for _ in range(_MOST_STEPS):

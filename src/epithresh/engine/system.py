@@ -37,6 +37,7 @@ class System:
         self.size = len(self.outputs)
         self.operations = len(self.graph.needed(self.outputs))
         self.smooth = not model.events and all(self.graph.nodes[n][0] in _SMOOTH for n in self.graph.needed(own))
+        self.smooth &= not any(_can_touch_zero(power, model) for rate in model.rates for power in rate.atoms(sp.Pow))
 
     @cached_property
     def _tape(self) -> Tape:
@@ -74,6 +75,12 @@ class System:
         """The Jacobian for one row. It only steers an implicit solver's iteration, so gaps in it may be zero."""
         matrix = self._jacobian_tape({"x": y, "p": p, "t": (t,), "d": np.eye(self.size)}, (self.size,))
         return np.nan_to_num(matrix, nan=0.0, posinf=0.0, neginf=0.0)
+
+
+def _can_touch_zero(power: sp.Pow, model: Model) -> bool:
+    """Under a root, a solution can reach 0 and stay, while its Taylor series would pass through and rise again."""
+    harmless = power.exp.is_number and not 0 < power.exp < 1
+    return not harmless and bool(power.base.has(TIME, *model.state_symbols))
 
 
 @per_model

@@ -44,7 +44,7 @@ def solver_for(system: System, tolerance: float) -> "TaylorSolver":
 
 
 def _equations(system: System, hy: Any) -> list[tuple[Any, Any]]:
-    operations = {
+    operations: dict[str, Any] = {
         "add": operator.add,
         "subtract": operator.sub,
         "multiply": operator.mul,

@@ -28,6 +28,7 @@ _LADDER = np.array([1e-6, 1e-5, 1e-4, 1e-3, 4e-3, 0.01, 0.03, 0.06, 0.12, 0.25, 
 _R0_REACH = 40.0
 _BEYOND = np.array([1e-5, 1e-3, 0.02])
 _RIVALS = 10
+_NOTHING = -1
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ class CompatibleSet:
     def _pull_on_r0(self) -> float:
         """About as stiff as the data's own stiffest direction, which leaves the problem no harder to solve."""
         stiffest = np.linalg.norm(np.nan_to_num(self._objective.residuals(self.origin[None])[1][0]), 2)
-        slope = np.linalg.norm(self._log_r0(self.origin[None])[1])
+        slope = float(np.linalg.norm(self._log_r0(self.origin[None])[1]))
         return float(max(stiffest / max(slope, 0.1), 300 * np.sqrt(max(self.limit - self.minimum, 0))))
 
     def solve(self, quantities: Indices, targets: Floats, starts: Floats, tolerance: float = 1e-11) -> Solved:
@@ -153,7 +154,9 @@ class CompatibleSet:
         jobs = [(quantity, target) for quantity in range(self.size) for target in np.linspace(0, 1, 13)]
         starts = np.array([np.vstack([self.starts_near(*job, 1), self._scattered(4)]) for job in jobs])
         quantities, targets = zip(*jobs, strict=True)
-        self.solve(np.array(quantities), np.array(targets), starts, tolerance=1e-5)
+        held = self.solve(np.array(quantities), np.array(targets), starts, tolerance=1e-5)
+        # Set free again, these fall into any optimum too narrow for the grid to hit.
+        self.solve(np.full(len(jobs), _NOTHING), np.array(targets), held.points[:, None], tolerance=1e-7)
 
     def extreme(self, end: End) -> Solved:
         """The compatible point that lies furthest towards that end; the best-fitting one if several do."""
@@ -171,8 +174,8 @@ class CompatibleSet:
         return end[0] < self.size and self.reach(end) == max(end[1], 0)
 
     def _outward(self, end: End, steps: Floats) -> Floats:
-        targets = self.reach(end) + end[1] * steps
-        return np.clip(targets, 0, 1) if end[0] < self.size else targets
+        targets: Floats = self.reach(end) + end[1] * steps
+        return targets.clip(0, 1) if end[0] < self.size else targets
 
     def settle(self, advance: Callable[[], None]) -> dict[End, Status]:
         """Locate every end, then try to beat it from other starts, until neither moves it."""

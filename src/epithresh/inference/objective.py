@@ -29,12 +29,13 @@ class Box:
     def __init__(self, study: Study, estimates: tuple[Estimate, ...]) -> None:
         self.names = [estimate.name for estimate in estimates]
         self.columns = [study.model.parameters.index(name) for name in self.names]
-        self.lower, self.upper = np.array([[e.lower, e.upper] for e in estimates]).reshape(-1, 2).T
+        self.lower: Floats = np.array([estimate.lower for estimate in estimates], dtype=float)
+        self.upper: Floats = np.array([estimate.upper for estimate in estimates], dtype=float)
         self._p, width = study.vector, self.upper - self.lower
         # A range that starts at 0 or below takes its scale from the file's own value.
         own = self._p[self.columns] - self.lower
-        self._unit = np.where(self.lower > 0, self.lower, np.where(own > 0, np.minimum(own, width), width))
-        self._length = np.log1p(width / self._unit)
+        self._unit: Floats = np.where(self.lower > 0, self.lower, np.where(own > 0, np.minimum(own, width), width))
+        self._length: Floats = np.log1p(width / self._unit)
 
     def values(self, points: Floats) -> Floats:
         inner = np.minimum(self.lower + self._unit * np.expm1(points * self._length), self.upper)

@@ -122,7 +122,8 @@ def profile(
     best = best_of(minima.costs)
     if limit_for(minima.costs[best]) <= minima.costs[best]:
         raise ComputationError(
-            f"No parameter set meets the threshold: the best fit has objective {objective.constant + minima.costs[best]:.6g}. "
+            "No parameter set meets the threshold: the best fit has objective "
+            f"{objective.constant + minima.costs[best]:.6g}. "
             "Raise the threshold, widen the bounds, or change the model."
         )
     region = CompatibleSet(
@@ -155,7 +156,8 @@ def profile(
         rule = f"{_EXACT_FIT:g}, which stands for an exact fit"
         warnings.append(
             f"The minimum ({region.minimum:.1e}) is round-off, so a multiple of it means nothing. These intervals hold "
-            "the exact fits only. Set threshold to the squared relative error that you would accept, such as 0.0025 for 5%."
+            "the exact fits only. Set threshold to the squared relative error that you would accept, such as "
+            "0.0025 for 5%."
         )
     compatible = _natural(objective, region.known[np.flatnonzero(region.known.costs <= region.limit)])
     return Profile(

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Literal
 
 import sympy as sp
 
@@ -74,15 +75,11 @@ class _Builder:
         else:
             rates, written_rates = self._equations()
             flows = infer_flows(written_rates, scope.meanings, self._infected, self._sample_point(initial))
-        stated = {
-            self._infected_name(name): scope.parse(text, ("new_infections", name), f"the new infections of {name}")
-            for name, text in table.new_infections.items()
-        }
+        stated, stated_written = (self._stated_infections(form) for form in ("full", "written"))
         flows = tuple(_restated(flow, stated[flow.target]) if flow.target in stated else flow for flow in flows)
-        new_infections = {
-            name: stated.get(name, sp.Add(*(flow.rate for flow in flows if flow.infection and flow.target == name)))
-            for name in self._infected
-        }
+        entering = {name: [flow for flow in flows if flow.infection and flow.target == name] for name in self._infected}
+        new_infections = {name: sp.Add(*(flow.rate for flow in found)) for name, found in entering.items()} | stated
+        shown = {name: sp.Add(*(flow.written for flow in found)) for name, found in entering.items()} | stated_written
         events, steps = self._events()
 
         def timed(expressions: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
@@ -98,6 +95,7 @@ class _Builder:
             initial=initial,
             rates=tuple(timed(rates).values()),
             new_infections=timed(new_infections),
+            written_infections={name: rate for name, rate in shown.items() if rate != 0},
             flows=tuple(replace(flow, rate=flow.rate.xreplace(steps)) for flow in flows) if steps else flows,
             flows_inferred=not table.flows,
             definitions=timed({name: scope.meanings[name] for name in written if name not in table.observables}),
@@ -106,6 +104,14 @@ class _Builder:
             events=events,
             disease_free=self._disease_free(),
         )
+
+    def _stated_infections(self, form: Literal["full", "written"]) -> dict[str, sp.Expr]:
+        return {
+            self._infected_name(key): self.scope.parse(
+                text, ("new_infections", key), f"the new infections of {key}", form
+            )
+            for key, text in self._table.new_infections.items()
+        }
 
     def _infected_name(self, name: str) -> str:
         found = self._compartment(name, "new_infections", name)

@@ -9,6 +9,7 @@
 A word is a function only when "(" follows it, so every name but ``t`` is free for the user.
 """
 
+import itertools
 import math
 import re
 from collections.abc import Callable
@@ -89,7 +90,7 @@ def tokenize(text: str) -> list[Token]:
 def names_in(text: str) -> list[str]:
     """The names that an expression uses, functions left out."""
     tokens = tokenize(text)
-    return [a.text for a, b in zip(tokens, tokens[1:], strict=False) if a.kind == "name" and b.text != "("]
+    return [a.text for a, b in itertools.pairwise(tokens) if a.kind == "name" and b.text != "("]
 
 
 def parse(text: str, resolve: Callable[[Token], sp.Expr]) -> sp.Expr:

@@ -48,7 +48,7 @@ def _estimate(study: Study, key: str, entry: EstimateTable) -> Estimate:
     if key in study.compartments:
         raise InputError(
             f"{key} is a compartment, and only parameters can be estimated",
-            f'Add a parameter such as {key}_start, write {key} = "{key}_start" under [compartments], and estimate that.',
+            f'Add a parameter {key}_start, write {key} = "{key}_start" under [compartments], and estimate that.',
             study.document.key_place(*where),
         )
     name = study.parameter(key, study.document.key_place(*where))

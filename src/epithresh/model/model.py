@@ -47,6 +47,8 @@ class Model:
     """The derivative of each compartment."""
     new_infections: Mapping[str, sp.Expr]
     """The rate at which new infections enter each infected compartment."""
+    written_infections: Mapping[str, sp.Expr]
+    """The same in terms of the user's definitions, for the compartments that have any."""
     flows: tuple[Flow, ...]
     flows_inferred: bool
     definitions: Mapping[str, sp.Expr]

@@ -26,16 +26,30 @@ def _decimal(number: sp.Rational) -> str | None:
     return repr(float(number)) if number.q > 4 and sp.Rational(repr(float(number))) == number else None
 
 
-def _with_decimals(expression: sp.Basic) -> sp.Basic:
+class _Shown(sp.Symbol):  # type: ignore[misc]
+    """A symbol that sorts as papers write products: rates first, then compartments from S on, as in β S I."""
+
+    def sort_key(self, order: Any = None) -> Any:
+        is_capital = self.name[0].isascii() and self.name[0].isupper() and not _GREEK_START.match(self.name)
+        rank = 1 + "SEIR".find(self.name[0]) % 5 if is_capital else 0
+        return sp.Symbol(f"{rank}{self.name}").sort_key(order)
+
+
+def _for_display(expression: sp.Basic) -> sp.Basic:
+    """The expression with typed decimals shown as such, and its symbols in reading order."""
     decimals = {number: _decimal(abs(number)) for number in expression.atoms(sp.Rational)}
-    return expression.xreplace({n: sp.Float(text) * sp.sign(n) for n, text in decimals.items() if text})
+    changes = {number: sp.Float(text) * sp.sign(number) for number, text in decimals.items() if text}
+    return expression.xreplace(
+        changes | {s: _Shown(s.name, real=True) for s in expression.free_symbols if s.is_real and s != R0_SYMBOL}
+    )
 
 
 class _GainsFirst:
     """Orders a sum as people write it: a - b, not -b + a."""
 
     def _as_ordered_terms(self, total: sp.Expr, order: str | None = None) -> list[sp.Expr]:
-        return sorted(total.as_ordered_terms(), key=lambda term: bool(term.as_coeff_Mul()[0] < 0))
+        terms = total.as_ordered_terms() if len(total.args) < 30 else total.args  # Ordering a long sum is slow.
+        return sorted(terms, key=lambda term: bool(term.as_coeff_Mul()[0] < 0))
 
 
 class _TextPrinter(_GainsFirst, StrPrinter):  # type: ignore[misc]
@@ -69,7 +83,7 @@ class _TextPrinter(_GainsFirst, StrPrinter):  # type: ignore[misc]
 
 def to_text(expression: sp.Basic) -> str:
     """The expression in the syntax of a study file."""
-    return str(_TextPrinter().doprint(_with_decimals(expression))).replace("**", "^")
+    return str(_TextPrinter().doprint(_for_display(expression))).replace("**", "^")
 
 
 def _word(text: str, style: str) -> str:
@@ -107,7 +121,7 @@ class _LatexPrinter(_GainsFirst, LatexPrinter):  # type: ignore[misc]
         name, mark, note = symbol.name.partition("^")
         return name_to_latex(name) + (f"^{{{note}}}" if mark else "")
 
-    _print_Dummy = _print_Symbol
+    _print_Dummy = _print__Shown = _print_Symbol
 
     def _print_Float(self, number: sp.Float) -> str:
         return number_to_latex(float(number))
@@ -121,4 +135,4 @@ class _LatexPrinter(_GainsFirst, LatexPrinter):  # type: ignore[misc]
 def to_latex(expression: sp.Basic) -> str:
     """The expression as LaTeX mathematics. A symbol named like ``S^*`` gets that superscript."""
     printer = _LatexPrinter({"mat_str": "matrix", "mat_delim": "(", "mul_symbol": r"\,"})
-    return str(printer.doprint(_with_decimals(expression)))
+    return str(printer.doprint(_for_display(expression)))

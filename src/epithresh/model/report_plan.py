@@ -60,7 +60,7 @@ def read_report(study: Study, table: ReportTable) -> ReportPlan:
     def place(*key: str | int) -> Place:
         return study.document.place("report", *key)
 
-    vary = {}
+    vary: dict[str, tuple[float, float]] = {}
     for name, ends in table.vary.items():
         low, high = (constant(end, place("vary", name), f"the range of {name}") for end in ends)
         if low >= high or len(vary) == 2:

@@ -124,6 +124,10 @@ class Table:
     detail: bool = False
     digits: int = 6
 
+    @property
+    def numeric_columns(self) -> list[bool]:
+        return [any(isinstance(row[i], float | int) for row in self.rows) for i in range(len(self.header))]
+
 
 @dataclass(frozen=True)
 class Figure:

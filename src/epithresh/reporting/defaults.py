@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epithresh.dynamics.simulation import simulate
+from epithresh.dynamics.simulation import Simulation, simulate
 from epithresh.engine.functions import NO_STATE, initial_state, rates
 from epithresh.engine.integration import Solver
 from epithresh.model.expressions import symbol
@@ -35,6 +35,13 @@ def other_regime(analysis: Analysis) -> tuple[str, float] | None:
     name, critical = analysis.threshold.parameter, analysis.threshold.value
     value = float(f"{critical * (0.5 if analysis.study.parameters[name] > critical else 1.5):.2g}")
     return name, min(value, 1.0) if symbol(name) in proportions(analysis.study) else value
+
+
+def telling_time(run: Simulation) -> float:
+    """When to read an output that does not settle: at the peak of a single outbreak, or else at the end."""
+    infected = np.nan_to_num(run.states[0][:, run.study.model.infected_indices].sum(axis=1))
+    peak = int(infected.argmax())
+    return float(run.time[peak if peak > 10 and (np.diff(infected[peak:]) <= 0).all() else -1])
 
 
 def settling_time(study: Study, solver: Solver) -> float:

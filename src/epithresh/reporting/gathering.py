@@ -71,7 +71,8 @@ class Gatherer:
         scenarios = {
             key: analysis_of(study.scenario(key), Budget(ALGEBRA_SECONDS / 2), False) for key in study.scenarios
         }
-        analyses: dict[str | None, Analysis] = {None: analysis} | {key: value for key, value in scenarios.items()}
+        analyses: dict[str | None, Analysis] = {None: analysis}
+        analyses.update(scenarios.items())
         focus = analyses[plan.scenario]
         vary = dict(plan.vary) or defaults.default_ranges(focus)
         bifurcation = evaluation = fitted = profiles = None
@@ -87,7 +88,7 @@ class Gatherer:
         for output, scenario in requests if any(study.parameters.values()) else []:
             settles = any(state.stable for state in analyses[scenario].endemic) and not study.model.depends_on_time
             timed = output != "R0" and (study.model.depends_on_time or not (settles or plan.sensitivity))
-            until = float(next(iter(trajectories.values())).time[-1]) if timed else None
+            until = defaults.telling_time(next(iter(trajectories.values()))) if timed else None
             with self._part(f"The global sensitivity of {output}"):
                 sensitivities[output, scenario] = sensitivity(
                     analyses[scenario].study,

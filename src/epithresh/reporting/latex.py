@@ -44,7 +44,7 @@ def _character(sign: str) -> str:
         return f"${name_to_latex(sign)}$"
     if sign.isspace() or sign.isascii():
         return sign if sign.isprintable() else " "
-    base, *marks = unicodedata.normalize("NFKD", sign)
+    base, *marks = list(unicodedata.normalize("NFKD", sign))
     if base.isascii() and base.isalnum() and all(mark in _ACCENTS for mark in marks):
         return "".join(f"\\{_ACCENTS[mark]}{{" for mark in marks) + base + "}" * len(marks)
     return f"(U+{ord(sign):04X})"  # pdflatex has no glyph for it.
@@ -65,17 +65,17 @@ def _cell(cell: Cell, digits: int) -> str:
 
 
 def _table(table: Table) -> Iterator[str]:
-    def column(cells: list[Cell]) -> str:
-        if any(isinstance(cell, str) and len(cell) > 45 for cell in cells):
-            return r">{\raggedright\arraybackslash}p{55mm}"
-        return "r" if any(isinstance(cell, float | int) for cell in cells) else "l"
+    def column(i: int, numeric: bool) -> str:
+        long = any(isinstance(cell := row[i], str) and len(cell) > 45 for row in table.rows)
+        return r">{\raggedright\arraybackslash}p{55mm}" if long else "r" if numeric else "l"
 
-    columns = "".join(column([row[i] for row in table.rows]) for i in range(len(table.header)))
+    columns = "".join(column(i, numeric) for i, numeric in enumerate(table.numeric_columns))
     gap = (
         "[9pt]" if any(isinstance(cell, Math) and r"\frac" in cell.latex for row in table.rows for cell in row) else ""
     )
     for first in range(0, len(table.rows), _ROWS_PER_PAGE):
-        yield rf"\begin{{table}}[H]\centering\small\caption{{{prose(table.caption)}{' (Continued.)' if first else ''}}}\smallskip"
+        caption = prose(table.caption) + (" (Continued.)" if first else "")
+        yield rf"\begin{{table}}[H]\centering\small\caption{{{caption}}}\smallskip"
         yield rf"\fit{{\begin{{tabular}}{{{columns}}}\toprule"
         yield " & ".join(map(prose, table.header)) + r" \\ \midrule"
         for row in table.rows[first : first + _ROWS_PER_PAGE]:

@@ -1,5 +1,6 @@
 """Which sections each result has, and in what order."""
 
+import re
 from dataclasses import replace
 
 from epithresh.dynamics.bifurcation import Bifurcation
@@ -102,18 +103,30 @@ def _with_warnings_once(sections: list[Section]) -> list[Section]:
     return [*result, Section("", [], [caution])] if seen else result
 
 
+def _digits(printed: str) -> int:
+    return min(len(re.sub(r"e.*|\D", "", printed).lstrip("0")), 13)
+
+
 def _published(report: Report) -> Section:
     title, figures = "Published figures", report.published
     if not figures:
         return Section(title, [])
-    rows: list[list[Cell]] = [[f.label, f.printed, f.recomputed, f.status, f.note] for f in figures]
+    rows: list[list[Cell]] = [
+        [f.label, f.printed, number(f.recomputed, 2 + max(_digits(f.printed), 3)), f.status, f.note] for f in figures
+    ]
     counts = {status: sum(f.status == status for f in figures) for status in ("agrees", "differs", "not recomputed")}
     rest = f", and {counts['not recomputed']} could not be recomputed" if counts["not recomputed"] else ""
-    finding = f"Of {len(figures)} published figures, {counts['agrees']} agree with those recomputed here and {counts['differs']} differ{rest}."
-    caption = "A figure agrees if the recomputed value rounds to its printed digits, or is within a tolerance that the study states."
+    finding = (
+        f"Of {len(figures)} published figures, {counts['agrees']} agree with those recomputed here and "
+        f"{counts['differs']} differ{rest}."
+    )
+    caption = (
+        "A figure agrees if the recomputed value rounds to its printed digits, or is within a tolerance that the "
+        "study states."
+    )
     return Section(
         title,
-        [Table("published", caption, ["Figure", "Published", "Recomputed", "Result", "Note"], rows, digits=11)],
+        [Table("published", caption, ["Figure", "Published", "Recomputed", "Result", "Note"], rows)],
         [finding],
     )
 

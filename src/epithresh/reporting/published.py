@@ -9,8 +9,9 @@ from epithresh.dynamics.sensitivity import Sensitivity
 from epithresh.inference.fitting import Fit
 from epithresh.inference.profiles import Profile
 from epithresh.model.study import PublishedFigure
-from epithresh.theory.analysis import Analysis, equilibrium_setting
+from epithresh.theory.analysis import Analysis
 from epithresh.theory.centre_manifold import threshold_at
+from epithresh.theory.next_generation import NextGeneration
 
 
 @dataclass(frozen=True)
@@ -73,12 +74,12 @@ class Recomputed:
             case ("elasticity", name):
                 return analysis.r0.elasticities.get(name)
             case ("a" | "b" as coefficient, name) if (critical := analysis.critical.get(name)) is not None:
-                generation = equilibrium_setting(analysis.study)[0]
-                threshold = generation and threshold_at(generation, name, critical)
-                return threshold and (threshold.a if coefficient == "a" else threshold.b)
+                generation = NextGeneration(analysis.study)
+                threshold = threshold_at(generation, name, critical)
+                return threshold.a if coefficient == "a" else threshold.b
             case ("prcc", output, name) if (output, scenario) in self.sensitivities:
                 estimate = self.sensitivities[output, scenario].prcc.get(name)
-                return estimate and estimate.value
+                return estimate.value if estimate else None
             case ("objective" | "rmse" as kind,) if self.evaluation and scenario is None:
                 return self.evaluation.rmse if kind == "rmse" else self.evaluation.objective
             case ("fitted_objective",) if fit:

@@ -43,8 +43,7 @@ def print_sections(console: Console, title: str, sections: Sequence[Section]) ->
 
 def _table(block: Table) -> RichTable:
     table = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for i, heading in enumerate(block.header):
-        numeric = any(isinstance(row[i], float | int) for row in block.rows)
+    for heading, numeric in zip(block.header, block.numeric_columns, strict=True):
         table.add_column(Text(plain_text(heading)), justify="right" if numeric else "left", overflow="fold")
     for row in block.rows:
         table.add_row(*(Text(cell_text(cell, block.digits)) for cell in row))

@@ -107,7 +107,7 @@ def analysis_of(study: Study, budget: Budget, with_formulas: bool) -> Analysis:
         threshold = threshold_at(generation, parameter, crossed[parameter]) if parameter else None
         if with_formulas:
             derivation = Derivation(study, generation)
-            r0 = replace(r0, formula=budget.attempt("R0", lambda: derivation.r0))
+            r0 = replace(r0, formula=budget.attempt("R0", lambda: derivation.r0, share=1))
 
     exact = budget.attempt(
         "a proof that the list of equilibria is complete", lambda: exact_endemic_states(study, system)

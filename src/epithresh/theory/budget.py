@@ -18,15 +18,15 @@ class _OutOfTime(BaseException):
 
 
 class Budget:
-    """Seconds shared by several steps, no one of which may take more than a third."""
+    """Seconds shared by several steps, so that one hard step cannot starve the others."""
 
     def __init__(self, seconds: float) -> None:
-        self._left, self._each = seconds, seconds / 3
+        self._left = self._total = seconds
         self.unfinished: list[str] = []
 
-    def attempt(self, name: str, step: Callable[[], _T]) -> _T | None:
-        """The step's result, or None if it gives up or runs out of time. Steps must not be nested."""
-        began, allowed = time.process_time(), min(self._left, self._each)
+    def attempt(self, name: str, step: Callable[[], _T], share: float = 1 / 3) -> _T | None:
+        """The step's result, or None if it gives up or uses up its ``share``. Steps must not be nested."""
+        began, allowed = time.process_time(), min(self._left, share * self._total)
         result = _within(allowed, step) if allowed > 0 else None
         self._left -= time.process_time() - began
         if result is None and name not in self.unfinished:

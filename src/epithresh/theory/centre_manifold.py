@@ -42,7 +42,7 @@ def threshold_at(generation: NextGeneration, parameter: str, value: float) -> Th
         return Threshold(parameter, value, "the zero eigenvalue is not simple, so the direction is not decided")
 
     left, right = np.zeros((2, len(x)))
-    left[model.infected_indices], seed = perron_vectors(f, v, np.float64(1.0))  # type: ignore[arg-type]
+    left[model.infected_indices], seed = perron_vectors(f, v, np.asarray(1.0))
     right = _with_uninfected_part(generation, x, p, seed / seed.sum())
     left /= left @ right
     function = rates(model)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
-from epithresh.engine.arrays import Flags, Floats, Indices
+from epithresh.engine.arrays import Flags, Floats, Indices, everywhere
 from epithresh.engine.functions import Function
 from epithresh.model.model import Model, per_model
 from epithresh.theory.next_generation import NextGeneration
@@ -30,8 +30,7 @@ def admissible(generation: NextGeneration, p: Floats) -> Flags:
     """Whether no flow runs backwards that did not before, as one does when a proportion is set above 1."""
     free = generation.disease_free
     state, flows = free.state + 1e-9 * free.scale, _flow_rates(generation.model)
-    result: Flags = ~((flows(state, p) < 0) & (flows(state, generation.p) >= 0)).any(axis=-1)
-    return result
+    return everywhere(~((flows(state, p) < 0) & (flows(state, generation.p) >= 0)))
 
 
 def crossings(generation: NextGeneration, p: Floats, columns: Indices, grids: Floats) -> tuple[Indices, Floats]:

@@ -28,6 +28,7 @@ from epithresh.theory.tidy import Formula, Tidier, collected, named_groups, size
 
 _MOST_COMPARTMENTS = 40
 _MOST_GENERATION_SIZE = 4
+_LONGEST_TO_RESHAPE = 60
 
 FormulaMatrix = tuple[tuple[Formula, ...], ...]
 
@@ -79,9 +80,9 @@ class Derivation:
         return Tidier(self.groups, self.point_at(self.p) | {R0_SYMBOL: 2.0})
 
     def near_disease_free(self, expression: sp.Expr) -> sp.Expr:
-        """Drop terms like exp(-1/I), which vanish there with all their derivatives."""
+        """Keep the branch of each switch that applies there, and drop flat terms like exp(-1/I)."""
         point = dict(self.tidier.point) | {self.model.state_symbols[i]: 1e-100 for i in self.model.infected_indices}
-        expression = self.model.at_start(expression)
+        expression = _active_branches(self.model.at_start(expression), point)
         flat = [term for term in expression.atoms(sp.exp) if evaluate(term.args[0], point) < -1e6]
         return expression.xreplace(dict.fromkeys(flat, sp.S.Zero))
 
@@ -126,12 +127,13 @@ class Derivation:
         return factored(expression, self.tidier.point)
 
     def in_parameters(self, expression: sp.Expr) -> Formula:
-        """A formula from an expression in disease-free symbols, which the compact form keeps if that is much shorter."""
+        """A formula from an expression in disease-free symbols, which the compact form keeps if much shorter."""
         point, compact = self.tidier.point, self.tidier.compact
+        expression = expression.replace(sp.Abs, lambda inner: _active_branches(sp.Abs(inner), point))
         symbolic = _shapes(expression, point)
         kept, full = min(map(compact, symbolic), key=size), self.written_out(min(symbolic, key=size))
         if all(value.is_rational_function() for value in self.disease_free.values()):
-            forms = _shapes(full, point)
+            forms = _shapes(full, point) if size(full) <= _LONGEST_TO_RESHAPE else [full]
             full, short = min(map(collected, forms), key=size), min(map(compact, forms), key=size)
             kept = short if size(short) <= size(kept) + 3 else kept
         return Formula(full, kept)
@@ -248,8 +250,20 @@ def determinant(matrix: sp.Matrix) -> sp.Expr:
     return expanded.xreplace({name: entry for entry, name in names.items()})
 
 
+def _active_branches(expression: sp.Expr, point: Point) -> sp.Expr:
+    def active(switch: sp.Expr) -> sp.Expr:
+        if isinstance(switch, sp.Abs):
+            return switch.args[0] if evaluate(switch.args[0], point) >= 0 else -switch.args[0]
+        if isinstance(switch, sp.Piecewise):
+            known = {s: sp.Float(point[s]) for s in switch.free_symbols}
+            return next(value for value, condition in switch.args if condition.xreplace(known))
+        return (min if isinstance(switch, sp.Min) else max)(switch.args, key=lambda branch: evaluate(branch, point))
+
+    return expression.replace(lambda part: isinstance(part, sp.Abs | sp.Piecewise | sp.Min | sp.Max), active)
+
+
 def _shapes(expression: sp.Expr, point: Point) -> list[sp.Expr]:
-    """Ways to write an expression: as it is, with its terms factored, their common factor taken out, or factored whole."""
+    """An expression as it is, with its terms factored, with their common factor taken out, and factored whole."""
 
     def by_terms(part: sp.Expr) -> sp.Expr:
         return sp.Add(*(factored(term, point) for term in sp.Add.make_args(part)))
@@ -288,7 +302,8 @@ def _r0_substitutions(r0: sp.Expr, parameters: tuple[sp.Symbol, ...]) -> list[di
     power = 1 if r0.is_rational_function() else 2
     if size(r0) > 80 or not (r0**power).is_rational_function():
         return []
-    proportional, linear = [], []
+    proportional: list[dict[sp.Symbol, sp.Expr]] = []
+    linear: list[dict[sp.Symbol, sp.Expr]] = []
     quotient = Quotient(r0**power - R0_SYMBOL**power)
     for parameter in parameters:
         terms = coefficients(quotient.to_expression(quotient.numerator), parameter)

@@ -109,7 +109,8 @@ class DiseaseFree:
                 raise NoDiseaseFreeState(
                     f"There is no disease-free state: {model.compartments[i]} changes even when every infected "
                     "compartment is empty, as with infected immigration. R0 is then not defined. For the R0 of local "
-                    'transmission, set that inflow to 0; if it comes from another infected compartment, list that one in "infected".'
+                    "transmission, set that inflow to 0; if it comes from another infected compartment, "
+                    'list that one in "infected".'
                 )
 
     def _is_drained(self, start: Floats, state: Floats) -> bool:

@@ -40,7 +40,8 @@ def _vanishing_factor(equation: sp.Expr, unknowns: Sequence[sp.Symbol], point: P
 
 def eliminate(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], point: Point) -> Solution:
     """Formulas for the solution at ``point``. Unknowns late in the list are kept to the last."""
-    left, values, polynomials = list(unknowns), {}, {}
+    left, polynomials = list(unknowns), {}
+    values: dict[sp.Symbol, sp.Expr] = {}
     pending = [_vanishing_factor(equation, left, point) for equation in equations]
     while left:
         options = []

@@ -56,7 +56,7 @@ def _deflated_newton(system: Steady, x: Floats, p: Floats) -> Floats:
                 - (residual * divided)[:, :, None] * (infected / scale) / total[:, None, None]
             )
             step = -solve_vectors(matrix, residual)
-            x[np.ix_(rows, variables)] = np.clip(here + step, 0.1 * here, 10 * here + 1e-6 * scale)
+            x[rows[:, None], variables] = np.clip(here + step, 0.1 * here, 10 * here + 1e-6 * scale)
             moving = (np.abs(step) > 1e-8 * here + 1e-14 * scale).any(axis=1)
             rows = rows[moving & (total > 1e-15) & (total < 1e15)]
             if not len(rows):

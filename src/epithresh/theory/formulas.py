@@ -88,7 +88,7 @@ def derive(
         form = attempt("the centre manifold", lambda: normal_form(derivation, parameter)) if parameter else None
         linear = attempt("the characteristic polynomial", lambda: _linearisation(derivation, None))
         endemic = attempt("the endemic state", lambda: derivation.endemic(parameter))
-        written = endemic and attempt("the endemic state", lambda: endemic_formulas(derivation, endemic))
+        written = attempt("the endemic state", lambda: endemic_formulas(derivation, endemic)) if endemic else None
         formulas = replace(formulas, normal_form=form, at_disease_free=linear, endemic=written)
     found = {name: attempt("a critical value", partial(critical_formula, derivation, name)) for name in critical}
     formulas = replace(

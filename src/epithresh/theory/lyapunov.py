@@ -74,7 +74,7 @@ def prove_global_stability(study: Study, generation: NextGeneration, region: Inv
         weights = perron_vectors(f, v, np.asarray(generation.value()))[0]
     if not (weights > 1e-9).all():
         # With several strains the standard weights vanish on all but one; these give L' <= -(x1 + x2 + ...).
-        weights = np.linalg.solve((v - f).T, np.ones(len(f)))
+        weights = np.linalg.solve((v - f).T, np.ones(len(f))).astype(float)
     if not (weights > 0).all():
         raise GaveUp
     reason = "in the feasible region each infected equation lies below its linear part at the disease-free state"

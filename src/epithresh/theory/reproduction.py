@@ -6,10 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from epithresh.engine.arrays import Floats, eigenvalues, frozen
-from epithresh.errors import ComputationError
 from epithresh.model.model import Model
 from epithresh.model.printing import to_text
-from epithresh.model.study import Study
 from epithresh.theory.next_generation import NextGeneration, has_transition_signs, is_non_negative, residence_times
 from epithresh.theory.structure import populations
 
@@ -38,7 +36,7 @@ class ReproductionNumber:
 
 
 def split_used(model: Model) -> dict[str, str]:
-    return {name: to_text(rate) for name, rate in model.new_infections.items() if rate != 0}
+    return {name: to_text(rate) for name, rate in model.written_infections.items()}
 
 
 def reproduction_number(generation: NextGeneration) -> ReproductionNumber:
@@ -100,15 +98,6 @@ def reproduction_number(generation: NextGeneration) -> ReproductionNumber:
     return ReproductionNumber(
         float(value), status, split_used(model), None, elasticities, frozen(f), frozen(v), growth, checks
     )
-
-
-def defined_generation(study: Study) -> NextGeneration:
-    """The means to compute R0, or an error that says why the study has none."""
-    generation = NextGeneration(study)
-    r0 = reproduction_number(generation)
-    if r0.value is None:
-        raise ComputationError(r0.status)
-    return generation
 
 
 def _is_differentiable(generation: NextGeneration) -> bool:

@@ -60,7 +60,8 @@ def _common_sign(polynomial: Any) -> int | None:
 
 def proportions(study: Study) -> dict[sp.Expr, sp.Expr]:
     """Caps of 1 for the parameters that the model uses as 1 - q, and whose values lie between 0 and 1."""
-    sums = set().union(*(rate.atoms(sp.Add) for rate in (*study.model.rates, *(f.rate for f in study.model.flows))))
+    rates = (*study.model.rates, *(flow.rate for flow in study.model.flows))
+    sums = {factor for rate in rates for product in rate.atoms(sp.Mul) for factor in product.args}
     return {
         symbol(name): sp.S.One
         for name, value in study.parameters.items()

@@ -3,7 +3,7 @@
 import numpy as np
 import sympy as sp
 
-from epithresh.engine.arrays import Flags, Floats, Indices, eigenvalues, solve, solve_vectors
+from epithresh.engine.arrays import Flags, Floats, Indices, Spectrum, eigenvalues, everywhere, solve, solve_vectors
 from epithresh.engine.functions import NO_STATE, Function, initial_state, rates
 from epithresh.model.expressions import exact
 from epithresh.model.model import Model
@@ -79,20 +79,18 @@ class Steady:
         """The Jacobian of the dynamics within the set where the totals are fixed."""
         return self._rates.along(x, p, (self.embedding.T, None))[..., self.free, :]
 
-    def eigenvalues(self, x: Floats, p: Floats) -> np.ndarray[tuple[int, ...], np.dtype[np.complex128]]:
+    def eigenvalues(self, x: Floats, p: Floats) -> Spectrum:
         return eigenvalues(self.reduced_jacobian(x, p))
 
     def is_steady(self, x: Floats, p: Floats, among: list[int] | None = None) -> Flags:
         """Whether each rate is negligible beside the flows that make it up, the pivots' included."""
         among = self.variables if among is None else among
         gross = (np.abs(self._rates.jacobian(x, p)) * (np.abs(x) + 1e-6 * self.scale)[..., None, :]).sum(axis=-1)
-        steady: Flags = (np.abs(self._rates(x, p)) <= 1e-9 * gross)[..., among].all(axis=-1)
-        return steady
+        return everywhere((np.abs(self._rates(x, p)) <= 1e-9 * gross)[..., among])
 
     def _is_small(self, step: Floats, x: Floats) -> Flags:
         limit = 1e-10 * np.abs(x[:, self.variables]) + 1e-15 * self.scale[self.variables]
-        small: Flags = (np.abs(step) <= limit).all(axis=1)
-        return small
+        return everywhere(np.abs(step) <= limit)
 
     def newton(self, x: Floats, p: Floats, iterations: int = 30) -> tuple[Floats, Flags]:
         """Newton's method from each row of ``x``; also whether it reached a non-negative equilibrium."""
@@ -104,7 +102,7 @@ class Steady:
                 if not len(rows):
                     break
                 step = -solve_vectors(self.jacobian(x[rows], p[rows]), self.residual(x[rows], p[rows]))
-                x[np.ix_(rows, self.variables)] += step
+                x[rows[:, None], self.variables] += step
                 size = np.abs(step / (np.abs(x[rows]) + 1e-6 * self.scale)[:, self.variables]).max(axis=1)
                 # A badly conditioned system stops improving above the usual limit, at its own round-off.
                 done[rows] = self._is_small(step, x[rows]) | ((size < 1e-7) & (size >= 0.9 * previous[rows]))
@@ -134,7 +132,7 @@ class Steady:
                 step = solve_vectors(inertia / time[:, None, None] - matrix, residual)
                 floor = self.scale[variables]
                 fine = ((step >= -1.01 * here - 1e-12 * floor) & (step <= 3 * here + 0.03 * floor)).all(axis=1)
-                x[np.ix_(rows[fine], variables)] = np.maximum(here + step, 1e-3 * here)[fine]
+                x[rows[fine, None], variables] = np.maximum(here + step, 1e-3 * here)[fine]
                 step_time[rows] = time * np.where(fine, 3.0, 0.25)
                 arrived = (self._is_small(solve_vectors(matrix, residual), x[rows]) & (growth <= 0)) | ~step.any(axis=1)
                 rows = rows[~arrived & np.isfinite(spectrum[:, 0]) & (np.abs(here) < 1e30 * floor).all(axis=1)]
@@ -152,7 +150,7 @@ class Steady:
         ]
 
 
-def stability(spectrum: np.ndarray[tuple[int, ...], np.dtype[np.complex128]]) -> bool | None:
+def stability(spectrum: Spectrum) -> bool | None:
     """Local stability from eigenvalues; None where the leading one is zero to round-off and so cannot decide."""
     leading = spectrum.real.max(initial=-np.inf)
     return bool(leading < 0) if abs(leading) > 1e-12 * np.abs(spectrum).max(initial=0) else None

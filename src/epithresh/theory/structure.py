@@ -84,10 +84,10 @@ def conserved_totals(model: Model, p: Floats, among: list[int], empty: Iterable[
     norms = np.linalg.norm(samples, axis=0)
     norms[norms == 0] = 1.0
     _, singular, directions = np.linalg.svd(samples / norms, full_matrices=False)
-    reduced = _echelon(directions[singular < 1e-12]) / norms
+    reduced: Floats = _echelon(directions[singular < 1e-12]) / norms
     laws = np.zeros((len(reduced), len(scale)))
-    for law, weights in zip(laws, reduced, strict=True):
-        law[among] = [_snapped(weight) for weight in weights / weights[np.flatnonzero(weights)[0]]]
+    for i, weights in enumerate(reduced):
+        laws[i, among] = [_snapped(weight) for weight in weights / weights[np.flatnonzero(weights)[0]]]
     return laws
 
 

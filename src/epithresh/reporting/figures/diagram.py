@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
+from scipy.spatial.distance import cdist
 
-from epithresh.model.expressions import symbol
+from epithresh.engine.arrays import Floats
 from epithresh.model.model import Model
 from epithresh.model.printing import name_to_latex, to_latex
 from epithresh.reporting.figures.style import BLUE, GREY, RED
@@ -17,7 +18,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
 
 MOST_COMPARTMENTS = 24
-_ACROSS, _DOWN = 1.75, 1.25
+_ACROSS, _DOWN = 1.75, 1.35
+# Where arrows out of and into the system may point, in order of preference.
+_OUTWARD = [(0.0, -0.72), (0.4, -0.62), (-0.4, -0.62), (0.0, 0.72), (0.4, 0.62), (-0.4, 0.62), (0.8, 0.0)]
+_INWARD = [(-0.8, 0.0), (0.0, 0.72), (-0.4, 0.62), (0.4, 0.62), (0.0, -0.72), (-0.4, -0.62), (0.4, -0.62)]
+
+Ends = tuple[str | None, str | None]
 
 
 def _depths(model: Model, members: list[str]) -> dict[str, int]:
@@ -46,7 +52,8 @@ def _depths(model: Model, members: list[str]) -> dict[str, int]:
 
 def layout(model: Model) -> dict[str, tuple[float, float]]:
     """The centre of each compartment's box, in inches."""
-    places, top = {}, 0.0
+    places: dict[str, tuple[float, float]] = {}
+    top = 0.0
     for group in populations(model):
         columns: dict[int, list[str]] = defaultdict(list)
         for name, depth in _depths(model, [model.compartments[i] for i in group]).items():
@@ -72,37 +79,70 @@ def _label(rate: sp.Expr, numbers: list[int]) -> str:
     return f"${to_latex(rate)}$" if simple else f"({', '.join(map(str, numbers))})"
 
 
+def _arc(start: Floats, end: Floats, bend: float) -> Floats:
+    """Points along the curve that Matplotlib draws for an arc with that bend."""
+    control = (start + end) / 2 + bend * np.array([end[1] - start[1], start[0] - end[0]])
+    share = np.linspace(0, 1, 41)[:, None]
+    points: Floats = (1 - share) ** 2 * start + 2 * share * (1 - share) * control + share**2 * end
+    return points
+
+
+def _clearance(points: Floats, obstacles: list[Floats]) -> float:
+    return float(cdist(points, np.vstack([[99.0, 99.0], *obstacles])).min())
+
+
+def _strip(centre: Floats) -> Floats:
+    """The room that a label takes."""
+    return centre + np.linspace(-0.3, 0.3, 5)[:, None] * [1, 0]
+
+
+def _routes(places: dict[str, Floats], pairs: list[Ends]) -> dict[Ends, tuple[Floats, Floats, float]]:
+    """The start, end and bend of each arrow: the plainest that keeps clear of boxes and of earlier arrows."""
+    routes: dict[Ends, tuple[Floats, Floats, float]] = {}
+    taken: list[Floats] = []
+    for source, target in sorted(pairs, key=lambda pair: None in pair):
+        others = [place for name, place in places.items() if name not in (source, target)]
+        if source and target:
+            start, end = places[source], places[target]
+            bends = [sign * min(b, 4 * b / np.linalg.norm(end - start)) for b in (0, 0.25, 0.42) for sign in (-1, 1)]
+            options = [(start, end, float(bend)) for bend in bends if (target, source) not in pairs or bend < 0]
+            route = max(options, key=lambda option: min(_clearance(_arc(*option), others), 0.42))
+        else:
+            anchor = places[source or target or ""]
+            directions = _OUTWARD if source else _INWARD
+            options = [(anchor, anchor + way, 0.0) for way in np.array(directions)]
+            _, tip, _ = max(
+                options,
+                key=lambda option: min(
+                    _clearance(np.vstack([_arc(*option)[20:], _strip(option[1])]), others + taken), 0.22
+                ),
+            )
+            route = (anchor, tip, 0.0) if source else (tip, anchor, 0.0)
+            taken.append(_strip(tip))
+        routes[source, target] = route
+        taken.append(_arc(*route))
+    return routes
+
+
 def draw_diagram(model: Model, canvas: "Canvas") -> None:
     canvas.set_layout_engine(None)
-    axes, places = canvas.add_axes((0, 0, 1, 1)), layout(model)
-    width, height = extent(places)
+    axes, centres = canvas.add_axes((0, 0, 1, 1)), layout(model)
+    width, height = extent(centres)
     axes.set(xlim=(-1.25, width - 1.25), ylim=(1.1 - height, 1.1))
     axes.set_axis_off()
     boxes = {}
-    for name, (x, y) in places.items():
+    for name, (x, y) in centres.items():
         face, edge = ("#FBE3D0", RED) if name in model.infected else ("#DCEEF9", BLUE)
         frame = {"boxstyle": "round,pad=0.6", "facecolor": face, "edgecolor": edge}
-        text = f"${name_to_latex(name)}$" if len(name) < 5 else name[:14]
-        boxes[name] = axes.text(
-            x, y, text, ha="center", va="center", bbox=frame, size=13 if len(name) < 5 else 7
-        ).get_bbox_patch()
-    merged: dict[tuple[str | None, str | None], list[int]] = defaultdict(list)
+        text, points = (f"${name_to_latex(name)}$", 14) if len(name) < 5 else (name[:24].replace("_", "\n", 1), 8)
+        boxes[name] = axes.text(x, y, text, ha="center", va="center", bbox=frame, size=points).get_bbox_patch()
+    merged: dict[Ends, list[int]] = defaultdict(list)
     for i, flow in enumerate(model.flows):
         merged[flow.source, flow.target].append(i)
-    for (source, target), members in merged.items():
-        anchor = np.array(places[source or target or ""])
-        start = anchor if source else anchor + ((-1.0, 0) if anchor[0] == 0 else (-0.35, 0.72))
-        end = np.array(places[target]) if target else anchor + (0.35, -0.72)
-        steps = abs(end[0] - start[0]) / _ACROSS
-        blocked = source and target and steps > 1.5 and start[1] == end[1]
-        bend = (
-            -min(0.42, 1.7 / (steps * _ACROSS))
-            if blocked
-            else -0.25
-            if source and target and (target, source) in merged
-            else 0.0
-        )
-        bend = -0.1 if not bend and steps > 1.5 else bend
+    routes = _routes({name: np.array(centre) for name, centre in centres.items()}, list(merged))
+    labelled = [np.array(list(centres.values()))]
+    for (source, target), (start, end, bend) in reversed(routes.items()):
+        members = merged[source, target]
         infection = any(model.flows[i].infection for i in members)
         arrow = {
             "arrowstyle": "-|>",
@@ -113,14 +153,26 @@ def draw_diagram(model: Model, canvas: "Canvas") -> None:
             "patchB": boxes.get(target or ""),
         }
         axes.annotate("", tuple(end), tuple(start), arrowprops=arrow, zorder=4)
-        rate = sp.Add(*(model.flows[i].written for i in members))
-        rate = sp.factor_terms(rate) if source and rate.has(symbol(source)) else rate
-        middle = (start + end) / 2 + 0.5 * bend * np.array([end[1] - start[1], start[0] - end[0]])
-        if not (source and target):
-            middle = end - (0, 0.12) if source else start + ((0.25, 0.14) if anchor[0] == 0 else (0, 0.12))
-        elif not bend and start[1] == end[1]:
-            middle[1] += 0.17
+        if source and target:
+            crossing = [_arc(*route) for pair, route in routes.items() if pair != (source, target)]
+            spots = _arc(start, end, bend)[[20, 16, 24, 12, 28]] + [0, 0.17 * (not bend and start[1] == end[1])]
+            spot = max(
+                spots,
+                key=lambda s: min(_clearance(_strip(s), labelled), 0.25) + min(_clearance(_strip(s), crossing), 0.12),
+            )
+        else:
+            tip, anchor = (end, start) if source else (start, end)
+            spot = tip + np.array([0, 0.13 if tip[1] >= anchor[1] else -0.13])
+        labelled.append(_strip(spot))
+        rate = sp.factor_terms(sp.Add(*(model.flows[i].written for i in members)))
         backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
         axes.text(
-            *middle, _label(rate, [i + 1 for i in members]), ha="center", va="center", size=9.5, bbox=backing, zorder=5
+            spot[0],
+            spot[1],
+            _label(rate, [i + 1 for i in members]),
+            ha="center",
+            va="center",
+            size=11,
+            bbox=backing,
+            zorder=5,
         )

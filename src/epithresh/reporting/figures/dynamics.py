@@ -12,7 +12,7 @@ from epithresh.dynamics.threshold_map import ThresholdMap
 from epithresh.engine.arrays import Floats
 from epithresh.model.study import Study
 from epithresh.reporting.figures import style
-from epithresh.reporting.figures.style import BLUE, GREEN, GREY, GUIDE, PURPLE, R0_LABEL, RED, axis_label, typeset
+from epithresh.reporting.figures.style import BLUE, GREEN, GREY, PURPLE, R0_LABEL, RED, axis_label, guide, typeset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +29,7 @@ def _infected_label(study: Study) -> str:
     return f"Infected ({style.amount_unit(study)})"
 
 
-def draw_compartments(axes: "Axes", run: Simulation) -> None:
+def draw_compartments(axes: "Axes", run: Simulation, elapsed: bool = False) -> None:
     """Each compartment over time; of many parameter sets, the median with the central 90%."""
     study, states = run.study, run.states[run.solved] if run.solved.any() else run.states[:1]
     series = {typeset(name) if name != "R0" else name: states[..., i] for i, name in enumerate(study.compartments)}
@@ -37,12 +37,13 @@ def draw_compartments(axes: "Axes", run: Simulation) -> None:
         infected = states[..., study.model.infected_indices].sum(axis=-1)
         series = {"Uninfected": states.sum(axis=-1) - infected, "Infected": infected}
     order = np.argsort(run.time)
+    time = run.time[order] - elapsed * study.model.start
     for (label, values), colour, dashes in zip(series.items(), style.COLOURS, cycle(["-", "--", "-."]), strict=False):
         low, middle, high = np.percentile(values[:, order], [5, 50, 95], axis=0)
-        axes.plot(run.time[order], middle, color=colour, linestyle=dashes, label=label)
+        axes.plot(time, middle, color=colour, linestyle=dashes, label=label)
         if len(values) > 1:
-            axes.fill_between(run.time[order], low, high, color=colour, alpha=0.2, linewidth=0)
-    axes.set(xlabel=style.time_label(study), ylabel=f"Size ({style.amount_unit(study)})")
+            axes.fill_between(time, low, high, color=colour, alpha=0.2, linewidth=0)
+    axes.set(xlabel=style.time_label(study, elapsed), ylabel=f"Size ({style.amount_unit(study)})")
 
 
 def draw_simulation(run: Simulation, canvas: "Canvas") -> None:
@@ -53,13 +54,15 @@ def draw_simulation(run: Simulation, canvas: "Canvas") -> None:
 def draw_regimes(runs: Mapping[str, Simulation], canvas: "Canvas") -> None:
     grid = canvas.subplots(2, len(runs), squeeze=False, sharex="col", height_ratios=[3, 2])
     for (label, run), above, below in zip(runs.items(), *grid, strict=True):
-        draw_compartments(above, run)
+        draw_compartments(above, run, elapsed=True)
         above.set(title=style.literal(label, 48).replace("R0", R0_LABEL), xlabel="")
         infected = run.states[0][:, run.study.model.infected_indices].sum(axis=1)
-        below.plot(run.time, infected, color="black")
-        if np.nanmin(infected[1:], initial=np.inf) > 0:
-            below.set_yscale("log")
-        below.set(xlabel=style.time_label(run.study), ylabel="All infected")
+        below.plot(run.time - run.time[0], infected, color="black")
+        lowest, highest = np.nanmin(infected[1:], initial=np.inf), np.nanmax(infected)
+        if 100 * lowest < highest and highest > 0:
+            below.set(yscale="log", ylim=(max(lowest / 2, 1e-10 * highest), 3 * highest))
+            below.minorticks_off()
+        below.set(xlabel=style.time_label(run.study, elapsed=True), ylabel="All infected")
     style.legend_below(canvas, 8)
 
 
@@ -83,7 +86,7 @@ def _branches(axes: "Axes", result: Bifurcation, heights: list[Floats]) -> None:
 
 def _mark_thresholds(axes: "Axes", result: Bifurcation) -> None:
     for threshold in result.thresholds:
-        axes.axvline(threshold.value, **GUIDE | {"linestyle": ":", "label": f"{R0_LABEL} = 1"})
+        axes.axvline(threshold.value, **guide(linestyle=":", label=f"{R0_LABEL} = 1"))
     low, high = result.range
     if 0 < 30 * low < high:
         axes.set_xscale("log")
@@ -94,7 +97,7 @@ def draw_bifurcation(result: Bifurcation, canvas: "Canvas") -> None:
     *first, axes = style.panels(canvas, 2 if result.r0_curve else 1)
     if result.r0_curve:
         first[0].plot(result.r0_curve.values, result.r0_curve.r0, color="black")
-        first[0].axhline(1, **GUIDE)
+        first[0].axhline(1, **guide())
         first[0].set(xlabel=axis_label(result.study, result.parameter), ylabel=R0_LABEL)
         _mark_thresholds(first[0], result)
     _branches(axes, result, [branch.infected for branch in result.branches])
@@ -114,7 +117,7 @@ def draw_eigenvalues(result: Bifurcation, canvas: "Canvas") -> None:
     both = len(result.branches) > 1
     for axes, zoomed in zip(style.panels(canvas, 1 + both), (False, True), strict=False):
         _branches(axes, result, [branch.leading_eigenvalue for branch in result.branches])
-        axes.axhline(0, **GUIDE | {"linestyle": "-"})
+        axes.axhline(0, **guide(linestyle="-"))
         axes.set_ylabel(f"Largest real part ({style.per_time(result.study)})")
         _mark_thresholds(axes, result)
         if zoomed:
@@ -165,24 +168,23 @@ def draw_threshold_curve(study: Study, plane: ThresholdMap, canvas: "Canvas") ->
 
 
 def draw_heat_map(study: Study, plane: ThresholdMap, canvas: "Canvas") -> None:
-    from matplotlib.colors import LogNorm
+    from matplotlib.colors import LogNorm, Normalize
 
     assert plane.r0
     axes, values = canvas.add_subplot(), plane.r0.values
-    # A scale that is symmetric in ratios puts R0 = 1 at the neutral colour.
-    reach = float(np.clip(np.exp(np.percentile(np.abs(np.log(values[values > 0])), 95)), 2, 100))
-    shown = np.clip(values, 0.5 / reach, None)
+    low, high = np.nanmin(values), np.nanmax(values)
+    scale, colours, ticks = Normalize(low - 1e-6 * high, high * (1 + 1e-6)), "Oranges" if low >= 1 else "Blues_r", None
+    if low < 1 < high:
+        # A scale that is symmetric in ratios puts R0 = 1 at the neutral colour.
+        reach = float(np.clip(np.exp(np.percentile(np.abs(np.log(values[values > 0])), 95)), 1.01, 100))
+        scale, colours, values = LogNorm(1 / reach, reach), "RdBu_r", np.clip(values, 0.5 / reach, None)
+        ticks = [float(f"{reach**power:.{2 if reach > 1.5 else 3}g}") for power in (-0.9, -0.45, 0, 0.45, 0.9)]
     mesh = axes.pcolormesh(
-        plane.r0.first,
-        plane.r0.second,
-        shown,
-        norm=LogNorm(1 / reach, reach),
-        cmap="RdBu_r",
-        shading="gouraud",
-        rasterized=True,
+        plane.r0.first, plane.r0.second, values, norm=scale, cmap=colours, shading="gouraud", rasterized=True
     )
-    ticks = [tick for tick in (0.01, 0.03, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 100) if 1 / reach <= tick <= reach]
-    canvas.colorbar(mesh, label=R0_LABEL, extend="both", ticks=ticks, format="%g").minorticks_off()
+    canvas.colorbar(
+        mesh, label=R0_LABEL, extend="both" if ticks else "neither", ticks=ticks, format="%g"
+    ).minorticks_off()
     _plane(axes, study, plane)
     style.legend_below(canvas)
 
@@ -195,7 +197,7 @@ def draw_surface(study: Study, plane: ThresholdMap, canvas: "Canvas") -> None:
         *np.meshgrid(grid.first, grid.second), grid.values, cmap="viridis", linewidth=0, antialiased=False
     )
     # The view is from the corner where the surface is lowest, so that nothing is hidden behind it.
-    rises = [np.nansum(slopes) >= 0 for slopes in (plane.endemic.by_first, plane.endemic.by_second)]
+    rises = [bool(np.nansum(slopes) >= 0) for slopes in (plane.endemic.by_first, plane.endemic.by_second)]
     axes.view_init(
         24, {(True, True): -130, (True, False): 130, (False, True): -50, (False, False): 50}[rises[0], rises[1]]
     )

@@ -8,7 +8,7 @@ from epithresh.engine.arrays import Floats
 from epithresh.inference.fitting import Fit
 from epithresh.inference.profiles import Profile
 from epithresh.reporting.figures import style
-from epithresh.reporting.figures.style import BLUE, GUIDE, R0_LABEL, RED, axis_label, typeset
+from epithresh.reporting.figures.style import BLUE, R0_LABEL, RED, axis_label, guide, typeset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,7 +67,7 @@ def draw_starts(result: Fit, canvas: "Canvas") -> None:
 
 
 def _quantity_axis(axes: "Axes", result: Profile, name: str, values: Floats) -> None:
-    axes.axvline(result.best[name], **GUIDE | {"linestyle": ":", "label": "Best fit"})
+    axes.axvline(result.best[name], **guide(linestyle=":", label="Best fit"))
     axes.set_xlabel(axis_label(result.study, name, described=False) if name != "R0 (parameter)" else name)
     if len(values) and 0 < 20 * values.min() < values.max():
         axes.set_xscale("log")
@@ -88,9 +88,7 @@ def draw_profiles(result: Profile, canvas: "Canvas") -> None:
             axes.semilogy(curve.values, np.maximum(curve.objective, floor), color=BLUE)
             axes.set(ylim=(floor / 3, result.threshold * 1e4), ylabel="Objective J")
             axes.minorticks_off()
-        axes.axhline(
-            margin if result.is_likelihood else result.threshold, **GUIDE | {"color": RED, "label": "Threshold"}
-        )
+        axes.axhline(margin if result.is_likelihood else result.threshold, **guide(color=RED, label="Threshold"))
         _quantity_axis(axes, result, name, curve.values)
     style.legend_below(canvas)
 
@@ -106,7 +104,7 @@ def draw_r0_along(result: Profile, canvas: "Canvas") -> None:
         cloud = result.compatible[name][::every], result.compatible["R0"][::every]
         axes.plot(*cloud, ".", color="#BBBBBB", markersize=2, rasterized=True, label="Other compatible fits")
         axes.plot(curve.values[inside], curve.r0[inside], color=BLUE, label="Along the profile")
-        axes.axhline(1, **GUIDE | {"color": RED, "label": f"{R0_LABEL} = 1"})
+        axes.axhline(1, **guide(color=RED, label=f"{R0_LABEL} = 1"))
         axes.set_ylabel(R0_LABEL)
         _quantity_axis(axes, result, name, curve.values[inside])
     whole = result.intervals["R0"]
@@ -114,7 +112,7 @@ def draw_r0_along(result: Profile, canvas: "Canvas") -> None:
         (whole.lower.value, whole.upper.value)
     ]
     summary.hlines(range(len(spans)), *zip(*spans, strict=True), color=[BLUE] * len(names) + ["black"], linewidth=4)
-    summary.axvline(1, **GUIDE | {"color": RED})
+    summary.axvline(1, **guide(color=RED))
     summary.set_yticks(range(len(spans)), [*map(typeset, names), "All"])
     summary.set(xlabel=f"Range of {R0_LABEL}", ylim=(len(spans) - 0.4, -0.6))
     style.legend_below(canvas)

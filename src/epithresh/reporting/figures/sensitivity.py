@@ -9,7 +9,7 @@ import numpy as np
 
 from epithresh.dynamics.sensitivity import Sensitivity
 from epithresh.reporting.figures import style
-from epithresh.reporting.figures.style import GUIDE, R0_LABEL, typeset
+from epithresh.reporting.figures.style import R0_LABEL, guide, typeset
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -39,7 +39,7 @@ def draw_sensitivity(result: Sensitivity, canvas: "Canvas") -> None:
     spread.stairs(result.distribution.counts, result.distribution.edges, fill=True, color=style.SKY)
     spread.axvline(result.nominal, color="black", linewidth=1, label="At the central values")
     if result.output == "R0" and result.distribution.edges[0] < 1 < result.distribution.edges[-1]:
-        spread.axvline(1, **GUIDE, label=f"{R0_LABEL} = 1")
+        spread.axvline(1, **guide(), label=f"{R0_LABEL} = 1")
     spread.set(xlabel=style.axis_label(result.study, result.output, described=False), ylabel="Samples")
     spread.locator_params("x", nbins=4)
     names = strongest({name: estimate.value for name, estimate in result.prcc.items()})
@@ -66,6 +66,6 @@ def draw_over_time(result: Sensitivity, canvas: "Canvas") -> None:
     names = strongest({name: float(np.abs(np.nan_to_num(values)).max()) for name, values in series.items()}, 8)
     for name, colour, dashes in zip(names, style.COLOURS, cycle(["-", "--", "-."]), strict=False):
         axes.plot(result.over_time.time, series[name], color=colour, linestyle=dashes, label=typeset(name))
-    axes.axhline(0, **GUIDE)
+    axes.axhline(0, **guide())
     axes.set(xlabel=style.time_label(result.study), ylabel=f"PRCC with {typeset(result.output)}", ylim=(-1.05, 1.05))
     style.legend_below(canvas, 8)

@@ -28,20 +28,26 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY = (
 )
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "black", GREY)
 R0_LABEL = r"$\mathcal{R}_0$"
-GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "linestyle": "--", "zorder": 1}
 
 _SETTINGS: dict[Any, Any] = {
-    "font.size": 9,
-    "axes.titlesize": 9,
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "mathtext.fontset": "stix",
+    "font.size": 10,
+    "axes.titlesize": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.limits": (-4, 5),
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
-    "legend.fontsize": 8,
+    "legend.fontsize": 9,
     "lines.linewidth": 1.6,
     "pdf.fonttype": 42,  # Journals refuse the default Type 3 fonts.
 }
+
+
+def guide(**changes: Any) -> dict[str, Any]:
+    """The look of a reference line."""
+    return {"color": GREY, "linewidth": 0.9, "linestyle": "--", "zorder": 1} | changes
 
 
 def literal(text: str, longest: int = 40) -> str:
@@ -54,16 +60,14 @@ def typeset(name: str) -> str:
     return R0_LABEL if name == "R0" else f"${name_to_latex(name)}$"
 
 
-def time_label(study: Study) -> str:
+def time_label(study: Study, elapsed: bool = False) -> str:
     clock = study.clock
     if clock.date:
         return f"Time ({clock.unit or 'unit'}s from {clock.date:%Y-%m-%d})"
-    return (
-        "Year"
-        if clock.unit == "year" and study.model.start > 1000
-        else f"Time ({clock.unit}s)"
-        if clock.unit
-        else "Time"
+    if clock.unit == "year" and study.model.start > 1000 and not elapsed:
+        return "Year"
+    return ("Time from the start" if elapsed and study.model.start else "Time") + (
+        f" ({clock.unit}s)" if clock.unit else ""
     )
 
 

@@ -81,13 +81,17 @@ def centre_manifold_section(threshold: Threshold | None, form: NormalForm | None
         blocks.append(
             Table("normal-form", f"The normal form's coefficients{where}.", ["Quantity", "Value"], rows, digits=10)
         )
-        caption = "Eigenvectors of the zero eigenvalue. The infected entries of the right one sum to 1, and its product with the left one is 1."
+        caption = (
+            "Eigenvectors of the zero eigenvalue. The infected entries of the right one sum to 1, and its product "
+            "with the left one is 1."
+        )
         header = ["Compartment", "Right", "Left", *(["Right, as a formula", "Left, as a formula"] if form else [])]
         blocks.append(Table("eigenvectors", caption, header, vectors, detail=True))
     if form and form.always:
         blocks.append(
             Paragraph(
-                f"The sign of {name('a')} is the same for all positive parameters, so the bifurcation is always {form.always}."
+                f"The sign of {name('a')} is the same for all positive parameters, so the bifurcation is always "
+                f"{form.always}."
             )
         )
     elif form and form.backward_if_positive:
@@ -106,11 +110,13 @@ def _findings(result: Bifurcation, where: str) -> list[str]:
     if limit and limit.at_fold:
         level = f", where R0 is {r0_number(limit.r0)}" if limit.r0 else ""
         findings.append(
-            f"Endemic states last until {parameter} = {number(limit.value)}{level}. To remove them all, {parameter} must be pushed past that."
+            f"Endemic states last until {parameter} = {number(limit.value)}{level}. To remove them all, "
+            f"{parameter} must be pushed past that."
         )
     elif limit:
         findings.append(
-            f"Endemic states with R0 below 1 go on to the edge of the range, {parameter} = {number(limit.value)}. Widen it to find where they end."
+            f"Endemic states with R0 below 1 go on to the edge of the range, {parameter} = "
+            f"{number(limit.value)}. Widen it to find where they end."
         )
     if result.bistable:
         spans = listed([f"from {number(a)} to {number(b)}" for a, b in result.bistable])
@@ -127,7 +133,8 @@ def diagram_section(result: Bifurcation, where: str = "") -> Section:
     parameter = name(result.parameter)
     text = (
         f"Equilibria were followed by pseudo-arclength continuation for {parameter} from {number(result.range[0])} to "
-        f"{number(result.range[1])}{where}. Branches that meet no other were found by search, which can miss a small closed one."
+        f"{number(result.range[1])}{where}. Branches that meet no other were found by search, which can miss a "
+        "small closed one."
     )
     blocks: list[Block] = [*warnings_of(result.warnings), Paragraph(text)]
     points = sorted((*result.folds, *result.hopf, *result.branch_points), key=lambda point: point.value)
@@ -205,7 +212,8 @@ def map_section(result: Bifurcation, where: str = "") -> Section:
         )
         blocks.append(
             Paragraph(
-                f"Along the curve R0 = 1, the slope of {first} against {second} is {' to '.join(ends)}. The gradient of R0 {shape}."
+                f"Along the curve R0 = 1, the slope of {first} against {second} is {' to '.join(ends)}. The "
+                f"gradient of R0 {shape}."
             )
         )
         caption = (
@@ -230,7 +238,10 @@ def map_section(result: Bifurcation, where: str = "") -> Section:
         )
     surface = plane.endemic
     if (surface.level.values > 0).any():
-        caption = f"The infected total at the equilibrium that a heavily infected population reaches, over {first} and {second}."
+        caption = (
+            f"The infected total at the equilibrium that a heavily infected population reaches, over {first} and "
+            f"{second}."
+        )
         blocks += [
             Figure("endemic-surface", caption, partial(figures.draw_surface, study, plane), (5.6, 4.2)),
             Figure(

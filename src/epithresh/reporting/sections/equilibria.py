@@ -64,7 +64,10 @@ def invariance_section(analysis: Analysis) -> Section:
     if all(p.bound for p in region.populations) and all(
         b.evidence.startswith("proved") for b in region.boundaries.values()
     ):
-        text = "Solutions therefore exist for all time. The non-negative states within these bounds are the feasible region, which no solution leaves."
+        text = (
+            "Solutions therefore exist for all time. The non-negative states within these bounds are the feasible "
+            "region, which no solution leaves."
+        )
         blocks.append(Paragraph(text, detail=True))
     return Section("Positivity and boundedness", blocks)
 
@@ -158,7 +161,8 @@ def equilibria_section(analysis: Analysis, scenarios: Mapping[str, Analysis]) ->
         )
     if analysis.disease_free and analysis.disease_free.stable is None:
         notes.append(
-            "Eigenvalues do not decide the stability of a state that has other equilibria right beside it, or is at the threshold."
+            "Eigenvalues do not decide the stability of a state that has other equilibria right beside it, or "
+            "is at the threshold."
         )
     return Section("Equilibria", [*blocks, Paragraph(" ".join(notes))], [_endemic_finding(analysis)])
 
@@ -173,11 +177,16 @@ def _linearisation(found: Linearisation, label: str, mark: str, side: str) -> li
     ]
     if any(len(terms) > 1 for terms in found.factors):
         lines = [math_of(c.name) + EQUALS + math_of(c.formula) + POSITIVE for c in found.conditions]
-        text = "With coefficients numbered from the highest power down, and a new letter for each factor taken on its own, the Routh-Hurwitz conditions are"
+        text = (
+            "With coefficients numbered from the highest power down, and a new letter for each factor taken on its "
+            "own, the Routh-Hurwitz conditions are"
+        )
         blocks += [Paragraph(text, detail=True), Equations(lines, True)]
+    otherwise = " With R0 > 1 it is unstable." if side == "<" else ""
     proved = all(condition.proved for condition in found.conditions)
     text = (
-        f"Every eigenvalue has a negative real part for all positive parameters with R0 {side} 1, so the {label} state is then locally stable."
+        f"Every eigenvalue has a negative real part for all positive parameters with R0 {side} 1, so the {label} "
+        f"state is then locally stable.{otherwise}"
         if proved
         else "Stability was not proved for all parameter values; the eigenvalues decide it at the values of this study."
     )
@@ -231,7 +240,8 @@ def stability_section(analysis: Analysis) -> Section:
     if analysis.algebra_unfinished:
         blocks.append(
             Paragraph(
-                f"The algebra gave no result, or none short enough to read, for {listed(analysis.algebra_unfinished)}. The numbers do not depend on it."
+                "The algebra gave no result, or none short enough to read, for "
+                f"{listed(analysis.algebra_unfinished)}. The numbers do not depend on it."
             )
         )
     return Section("Stability", blocks, findings)

@@ -15,6 +15,7 @@ from epithresh.reporting.blocks import (
     Table,
     listed,
     name,
+    names,
     number,
     r0_number,
     warnings_of,
@@ -50,7 +51,10 @@ def _fit_finding(result: Fit) -> str:
         return f"The best fit {quality}{r0}."
     low, high = result.spread.get("R0", (0.0, 0.0))
     others = f", with R0 from {r0_number(low, 3)} to {r0_number(high, 3)}" if high > 1.01 * low else ""
-    return f"The best fit {quality}{r0}, but it is not unique: {result.equally_good} of {len(result.starts)} searches ended equally well{others}."
+    return (
+        f"The best fit {quality}{r0}, but it is not unique: {result.equally_good} of {len(result.starts)} searches "
+        f"ended equally well{others}."
+    )
 
 
 def _data_tables(result: Fit) -> list[Block]:
@@ -69,7 +73,9 @@ def _data_tables(result: Fit) -> list[Block]:
                 True,
             )
         )
-    rows: list[list[Cell]] = [[r.observable, r.time, r.data, r.model, 100 * r.relative_error, r.weight] for r in data]
+    rows: list[list[Cell]] = [
+        [r.observable, r.time, r.data, r.model, round(100 * r.relative_error, 8) + 0.0, r.weight] for r in data
+    ]
     header = ["Observable", "Time", "Data", "Model", "Error (%)", "Weight"]
     return [*blocks, Table("model-against-data", "The model against the data.", header, rows, detail=len(rows) > 30)]
 
@@ -88,9 +94,15 @@ def fit_section(result: Fit, at_file_values: Fit | None = None) -> Section:
             Paragraph("The objective is the weighted mean of the squared relative errors,"),
             Equations([_RELATIVE]),
         ]
-    summary = f"It is {number(result.objective, 8)} here, and the root-mean-square error (RMSE) in model units is {number(result.rmse, 4)}."
+    summary = (
+        f"It is {number(result.objective, 8)} here, and the root-mean-square error (RMSE) in model units is "
+        f"{number(result.rmse, 4)}."
+    )
     if at_file_values:
-        summary += f" At the file's own values they are {number(at_file_values.objective, 8)} and {number(at_file_values.rmse, 4)}."
+        summary += (
+            f" At the file's own values they are {number(at_file_values.objective, 8)} and "
+            f"{number(at_file_values.rmse, 4)}."
+        )
     blocks.append(Paragraph(summary))
     if result.starts:
         rows: list[list[Cell]] = [
@@ -105,7 +117,10 @@ def fit_section(result: Fit, at_file_values: Fit | None = None) -> Section:
             for e in study.fit.estimates
         ]
         rows += [["R0", result.r0, None, None, *result.spread["R0"], ""]] if "R0" in result.spread else []
-        caption = f"Estimates, their bounds, and their spread over the {result.equally_good} of {len(result.starts)} starts that fit equally well."
+        caption = (
+            f"Estimates, their bounds, and their spread over the {result.equally_good} of {len(result.starts)} "
+            "starts that fit equally well."
+        )
         header = ["", "Estimate", "Lower bound", "Upper bound", "Least found", "Most found", "On bound"]
         blocks.append(Table("estimates", caption, header, rows))
     blocks += _data_tables(result)
@@ -122,7 +137,10 @@ def fit_section(result: Fit, at_file_values: Fit | None = None) -> Section:
         ),
     ]
     if len(result.starts) > 1:
-        caption = "Left: the objective that each start reached. Right: where the best of them ended, between each parameter's bounds."
+        caption = (
+            "Left: the objective that each start reached. Right: where the best of them ended, between each "
+            "parameter's bounds."
+        )
         blocks.append(Figure("multi-start", caption, partial(figures.draw_starts, result)))
         rows = [[i + 1, s.objective, *s.estimates.values(), s.r0] for i, s in enumerate(result.starts[:10])]
         header = ["Rank", "Objective", *map(name, result.estimates), "R0"]
@@ -136,7 +154,8 @@ def _verdict(result: Profile) -> str:
     if "R0" not in result.intervals:
         return "R0 is not defined for this model, so the data give no verdict on it."
     lower, upper = result.intervals["R0"].lower, result.intervals["R0"].upper
-    span = f"R0 from {r0_number(lower.value)} to {r0_number(upper.value)}"
+    held = f", with {names(result.held)} held fixed" if result.held else ""
+    span = f"R0 from {r0_number(lower.value)} to {r0_number(upper.value)}{held}"
     evidence = (
         f"the {'95% ' if '95%' in result.threshold_rule else ''}interval has {span}"
         if result.is_likelihood
@@ -145,11 +164,12 @@ def _verdict(result: Profile) -> str:
     if result.verdict == "undetermined":
         return f"The data do not decide whether R0 is above or below 1 (verdict: undetermined): {evidence}."
     deciding = lower if result.verdict == "above" else upper
-    resting = (
-        f" That rests on the bounds of {listed(list(map(name, deciding.at_bounds)))}." if deciding.at_bounds else ""
-    )
+    resting = f" That rests on the bounds of {names(deciding.at_bounds)}." if deciding.at_bounds else ""
     caution = " The fit is poor, so do not rely on this." if result.poor_fit else ""
-    return f"Given the model, the data put R0 {result.verdict} 1 (verdict: {result.verdict}): {evidence}.{resting}{caution}"
+    return (
+        f"Given the model, the data put R0 {result.verdict} 1 (verdict: {result.verdict}): "
+        f"{evidence}.{resting}{caution}"
+    )
 
 
 def _bounds_text(end: IntervalEnd) -> str:
@@ -159,14 +179,19 @@ def _bounds_text(end: IntervalEnd) -> str:
 def profile_section(result: Profile) -> Section:
     held = listed([f"{name(key)} is held at {number(value, 10)}" for key, value in result.held.items()])
     text = (
-        f"Each quantity was moved while the others were fitted again. A value is compatible with the data if the objective can "
-        f"stay at or below {number(result.threshold, 8)} ({result.threshold_rule}); its minimum is {number(result.minimum, 8)}."
+        "Each quantity was moved while the others were fitted again. A value is compatible with the data if the "
+        "objective can "
+        f"stay at or below {number(result.threshold, 8)} ({result.threshold_rule}); its minimum is "
+        f"{number(result.minimum, 8)}."
     )
     rows: list[list[Cell]] = [
         [_quantity(key), result.best[key], i.lower.value, i.lower.status, i.upper.value, i.upper.status]
         for key, i in result.intervals.items()
     ]
-    caption = "Intervals. Crossed: the threshold was reached. Bound: the quantity's own limit came first, so the data do not set that end."
+    caption = (
+        "Intervals. Crossed: the threshold was reached. Bound: the quantity's own limit came first, so the data do "
+        "not set that end."
+    )
     ends: list[list[Cell]] = [
         [f"{_quantity(key)} {side}", *end.parameters.values(), end.r0, _bounds_text(end)]
         for key, interval in result.intervals.items()
@@ -198,7 +223,8 @@ def profile_section(result: Profile) -> Section:
             [name(key), *(curve.r0_range or (None, None))] for key, curve in result.curves.items() if key != "R0"
         ]
         caption = (
-            "R0 along the compatible part of each profile. Where the fit is not unique, a profile is one path among many, "
+            "R0 along the compatible part of each profile. Where the fit is not unique, a profile is one path "
+            "among many, "
             "and only the interval of R0 itself covers them all."
         )
         blocks += [

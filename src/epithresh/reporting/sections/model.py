@@ -56,7 +56,10 @@ def model_section(study: Study) -> Section:
         changes = ", ".join(f"{x} becomes {to_text(value)}" for x, value in event.changes.items())
         blocks.append(Paragraph(f"At time {to_text(event.time)}, {changes}."))
     if len(model.compartments) <= diagram.MOST_COMPARTMENTS:
-        caption = "Flow diagram. Infected compartments are orange, and thick arrows are new infections. Numbers in brackets refer to the table of flows."
+        caption = (
+            "Flow diagram. Infected compartments are orange, and thick arrows are new infections. Numbers in "
+            "brackets refer to the table of flows."
+        )
         blocks.append(
             Figure("flow-diagram", caption, partial(diagram.draw_diagram, model), diagram.extent(diagram.layout(model)))
         )
@@ -125,7 +128,7 @@ def simulation_section(run: Simulation) -> Section:
 
 
 def regimes_section(runs: Mapping[str, Simulation]) -> Section:
-    caption = "Solutions from the initial values. The lower row shows the infected total, on a scale of ratios."
+    caption = "Solutions from the initial values. The lower row shows the infected total."
     figure = Figure("trajectories", caption, partial(draw_regimes, runs), (7.0 if len(runs) > 1 else 4.8, 4.6))
     return Section(
         "Trajectories", [figure, *warnings_of(dict.fromkeys(w for run in runs.values() for w in run.warnings))]

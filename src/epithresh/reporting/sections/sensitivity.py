@@ -15,8 +15,10 @@ def sensitivity_section(result: Sensitivity, key: str = "sensitivity", where: st
     spread = result.distribution
     below = "" if result.below_threshold is None else f"{result.below_threshold:,} had R0 below 1, and "
     text = (
-        f"Of {result.samples:,} Latin hypercube samples, uniform over the ranges in the table{where}, {below}{result.failed:,} failed. "
-        f"The median of {output} is {number(spread.median, 4)}, and 95% of its values lie from {number(spread.lower, 4)} to "
+        f"The parameters were drawn uniformly from the ranges below{where}. Of {result.samples:,} Latin "
+        f"hypercube samples, {below}{result.failed:,} failed. "
+        f"The median of {output} is {number(spread.median, 4)}, and 95% of its values lie from "
+        f"{number(spread.lower, 4)} to "
         f"{number(spread.upper, 4)}. At the central values it is {number(result.nominal, 4)}."
     )
     blocks: list[Block] = [*warnings_of(result.warnings), Paragraph(text)]
@@ -33,7 +35,10 @@ def sensitivity_section(result: Sensitivity, key: str = "sensitivity", where: st
             for parameter in order
             if (found := result.sobol[parameter])
         ]
-        caption = "Sobol indices, with 95% bootstrap intervals: the share of the variance that a parameter explains alone, and with its interactions."
+        caption = (
+            "Sobol indices, with 95% bootstrap intervals: the share of the variance that a parameter explains "
+            "alone, and with its interactions."
+        )
         blocks.append(
             Table(
                 f"{key}-sobol",
@@ -44,7 +49,10 @@ def sensitivity_section(result: Sensitivity, key: str = "sensitivity", where: st
             )
         )
     if order:
-        caption = f"The distribution of {output}{where}, and each parameter's influence on it. Black lines on the bars are 95% intervals."
+        caption = (
+            f"The distribution of {output}{where}, and each parameter's influence on it. Black lines on the bars are "
+            "95% intervals."
+        )
         blocks.append(Figure(key, caption, partial(draw_sensitivity, result), (7.0, 0.3 + bar_height(len(order)))))
     if order and result.over_time:
         blocks.append(

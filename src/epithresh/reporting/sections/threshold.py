@@ -71,13 +71,10 @@ def r0_section(analysis: Analysis, *, with_flows: bool, where: str = "") -> Sect
             )
         )
         blocks += [flows_table(study, detail=False)] if with_flows and len(model.flows) <= 80 else []
-    split = []
-    for key in list(r0.new_infections)[:40]:
-        written = sum(flow.written for flow in model.flows if flow.infection and flow.target == key)
-        rate = model.new_infections[key] if key in study.document.tables.get("new_infections", {}) else written
-        split.append(
-            Math(rf"\mathcal{{F}}_{{{symbol_math(key).latex}}}", f"into {key}") + Math("=", ": ") + math_of(rate)
-        )
+    split = [
+        Math(rf"\mathcal{{F}}_{{{symbol_math(key).latex}}} =", f"into {key}: ") + math_of(rate)
+        for key, rate in list(model.written_infections.items())[:40]
+    ]
     blocks += [Paragraph("These terms count as new infections, and all others as transitions:"), Equations(split)]
     blocks += group_definitions(formulas.groups)
     if formulas.disease_free:
@@ -163,7 +160,8 @@ def influence_section(analysis: Analysis, formulas: Formulas, where: str = "") -
             )
         )
     changes = [
-        f"{name(key)} {'rose' if critical > values[key] else 'fell'} from {number(values[key], 4)} to {number(critical, 4)}"
+        f"{name(key)} {'rose' if critical > values[key] else 'fell'} from {number(values[key], 4)} to "
+        f"{number(critical, 4)}"
         for key in order
         if (critical := analysis.critical.get(key)) is not None and abs(r0 - 1) > 1e-9
     ][:3]
