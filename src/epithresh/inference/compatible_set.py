@@ -225,7 +225,8 @@ class CompatibleSet:
             chosen = crossing[jobs.astype(np.intp)]
             found = self.solve(quantities[chosen], targets, np.array([self.extreme(ends[i]).points for i in chosen]))
             # The root of the excess cost is nearly linear. Aiming just inside makes the final point a compatible one.
-            return np.minimum(np.sqrt(np.maximum(found.costs - minimum, 0)) / height, 1e6) - (1 - 2e-7)
+            rise: Floats = np.sqrt(np.maximum(found.costs - minimum, 0)) / height
+            return np.minimum(rise, 1e6) - (1 - 2e-7)
 
         bracket = np.minimum(inner, outer), np.maximum(inner, outer)
         with np.errstate(all="ignore"):

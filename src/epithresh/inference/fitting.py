@@ -18,7 +18,7 @@ from epithresh.progress import progress
 from epithresh.results import INTERNAL, Result
 from epithresh.theory.disease_free import NoDiseaseFreeState
 from epithresh.theory.next_generation import NextGeneration
-from epithresh.theory.reproduction import split_used
+from epithresh.theory.reproduction import reproduction_number, split_used, threshold_warnings
 
 DEFAULT_STARTS = 100
 ROUND_OFF = 1e-16
@@ -88,6 +88,12 @@ def generation_for(objective: Objective) -> NextGeneration | None:
         return NextGeneration(study.with_values({n: v for n, v in middle.items() if study.parameters[n] == 0}))
     except (NoDiseaseFreeState, InputError):
         return None
+
+
+def r0_warnings(generation: NextGeneration | None) -> list[str]:
+    """What qualifies any R0 of this model, such as rates that depend on time."""
+    r0 = reproduction_number(generation) if generation else None
+    return threshold_warnings(generation.model, r0) if generation and r0 and r0.value is not None else []
 
 
 def r0_values(generation: NextGeneration | None, p: Floats) -> Floats:
@@ -209,7 +215,7 @@ def fit(
         unique=unique,
         new_infections=split_used(study.model),
         seed=seed,
-        warnings=(*study.warnings, *warnings, *poor_fit_warning(objective, float(cost))),
+        warnings=(*study.warnings, *r0_warnings(generation), *warnings, *poor_fit_warning(objective, float(cost))),
         study=study,
         curves=simulate(study, times=np.linspace(study.model.start, last, 201), engine=engine, workers=1),
     )

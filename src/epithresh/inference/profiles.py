@@ -20,6 +20,7 @@ from epithresh.inference.fitting import (
     generation_for,
     key_of,
     poor_fit_warning,
+    r0_warnings,
     search,
 )
 from epithresh.inference.objective import Objective, fit_plan
@@ -113,6 +114,7 @@ def profile(
     if threshold is None and threshold_multiple is None:
         threshold, threshold_multiple = plan.threshold, plan.threshold_multiple
     limit_for, rule = _limit_rule(objective, threshold, threshold_multiple)
+    generation = generation_for(objective)
 
     earlier = [start.estimates for start in fit.starts] if fit else []
     if earlier and not set(box.names) <= earlier[0].keys():
@@ -126,9 +128,7 @@ def profile(
             f"{objective.constant + minima.costs[best]:.6g}. "
             "Raise the threshold, widen the bounds, or change the model."
         )
-    region = CompatibleSet(
-        objective, generation_for(objective), np.vstack([minima.points[best], minima.points]), limit_for, generator
-    )
+    region = CompatibleSet(objective, generation, np.vstack([minima.points[best], minima.points]), limit_for, generator)
     with progress("Profiling", ROUNDS // 2 + 2) as advance:
         region.scan()
         advance()
@@ -147,6 +147,7 @@ def profile(
     centre = region.known[np.array([region.known.costs.argmin() if improved else 0])]
     warnings = [
         *study.warnings,
+        *r0_warnings(generation),
         *poor_fit_warning(objective, region.minimum),
         *_warnings(intervals, paths, region.limit, margin),
     ]

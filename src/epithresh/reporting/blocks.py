@@ -80,7 +80,9 @@ def r0_number(value: float, digits: int = 4) -> str:
 def math_of(value: Formula | sp.Basic) -> Math:
     expression = value.compact if isinstance(value, Formula) else value
     marks = {
-        s: sp.Symbol(s.name.replace("^0", "_0").replace("^*", "_eq")) for s in expression.free_symbols if "^" in s.name
+        s: sp.Symbol(s.name.replace("^0", "_free").replace("^*", "_eq"))
+        for s in expression.free_symbols
+        if "^" in s.name
     }
     return Math(to_latex(expression), to_text(expression.xreplace(marks)))
 

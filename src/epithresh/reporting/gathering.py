@@ -85,7 +85,10 @@ class Gatherer:
         count = next(value for value in (samples, plan.samples, affordable) if value is not None)
         sensitivities = {}
         requests = plan.sensitivity or [(output, plan.scenario) for output in _default_outputs(focus)]
-        for output, scenario in requests if any(study.parameters.values()) else []:
+        if not any(study.parameters.values()):
+            requests = []
+            self._failures["Sensitivity"] = "No parameter has a number of its own, other than 0, that could be varied."
+        for output, scenario in requests:
             settles = any(state.stable for state in analyses[scenario].endemic) and not study.model.depends_on_time
             timed = output != "R0" and (study.model.depends_on_time or not (settles or plan.sensitivity))
             until = defaults.telling_time(next(iter(trajectories.values()))) if timed else None
@@ -112,12 +115,12 @@ class Gatherer:
         settings = {
             "seed": self._options["seed"],
             "engine": self._solver.chosen(study.model),
-            "relative tolerance": self._solver.rtol,
+            "rtol": self._solver.rtol,
             "samples": count,
             "spread": plan.spread,
             "starts": starts,
             "scenario": plan.scenario,
-            "sensitivity scenarios": [scenario for _, scenario in sensitivities],
+            "sensitivity_scenarios": [scenario for _, scenario in sensitivities],
         }
         return Report(
             name=study.name,

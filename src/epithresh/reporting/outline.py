@@ -15,7 +15,7 @@ from epithresh.reporting.sections.equilibria import equilibria_section, invarian
 from epithresh.reporting.sections.inference import fit_section, profile_section
 from epithresh.reporting.sections.model import model_section, regimes_section, simulation_section
 from epithresh.reporting.sections.sensitivity import sensitivity_section
-from epithresh.reporting.sections.threshold import influence_section, r0_finding, r0_section
+from epithresh.reporting.sections.threshold import influence_section, r0_finding, r0_section, split_note
 from epithresh.theory.analysis import Analysis
 
 Shown = Analysis | Simulation | Bifurcation | Sensitivity | Fit | Profile | Report
@@ -37,11 +37,11 @@ def sections_of(result: Shown) -> list[Section]:
         case Bifurcation():
             return [notation_section(result), *bifurcation_sections(result)]
         case Sensitivity():
-            return [sensitivity_section(result)]
+            return [sensitivity_section(result), Section("Notation", split_note(result.new_infections))]
         case Fit():
-            return [fit_section(result)]
+            return [fit_section(result), Section("Notation", split_note(result.new_infections))]
         case Profile():
-            return [profile_section(result)]
+            return [profile_section(result), Section("Notation", split_note(result.new_infections))]
     return _report_sections(result)
 
 
@@ -68,7 +68,7 @@ def _report_sections(report: Report) -> list[Section]:
         *(
             sensitivity_section(result, f"sensitivity-{i + 1}", _where(key))
             for i, (result, key) in enumerate(
-                zip(report.sensitivity, report.settings["sensitivity scenarios"], strict=True)
+                zip(report.sensitivity, report.settings["sensitivity_scenarios"], strict=True)
             )
         ),
     ]
@@ -134,9 +134,7 @@ def _published(report: Report) -> Section:
 def _provenance(report: Report) -> Section:
     failures = [f"{title} could not be computed. {reason}" for title, reason in report.not_computed.items()]
     settings = {key: value for key, value in report.settings.items() if isinstance(value, str | int | float)}
-    rows: list[list[Cell]] = [
-        [key.capitalize(), number(v) if isinstance(v, float) else str(v)] for key, v in settings.items()
-    ]
+    rows: list[list[Cell]] = [[key, number(v) if isinstance(v, float) else str(v)] for key, v in settings.items()]
     rows += [[library, version] for library, version in report.versions.items()]
     table = Table("settings", "Seed, settings and versions. Every number is in results.json.", ["Item", "Value"], rows)
     return Section("Versions, seed and settings", [table], failures)

@@ -1,5 +1,6 @@
 """Sections as text for a terminal."""
 
+import textwrap
 from collections.abc import Sequence
 
 from rich import box
@@ -19,10 +20,13 @@ def cell_text(cell: Cell, digits: int) -> str:
 
 def print_findings(console: Console, title: str, findings: Sequence[str]) -> None:
     console.print(Text(plain_text(title), style="bold"), end="\n\n")
-    bullets = RichTable.grid(padding=(0, 1))
     for finding in findings:
-        bullets.add_row("-", Text(plain_text(finding)))
-    console.print(bullets)
+        print_wrapped(console, plain_text(finding), "- ")
+
+
+def print_wrapped(console: Console, text: str, bullet: str = "", style: str = "") -> None:
+    lines = textwrap.fill(text, console.width, initial_indent=bullet, subsequent_indent=" " * len(bullet))
+    console.print(Text(lines, style), soft_wrap=True)
 
 
 def print_sections(console: Console, title: str, sections: Sequence[Section]) -> None:
@@ -33,11 +37,12 @@ def print_sections(console: Console, title: str, sections: Sequence[Section]) ->
             console.print(Text(f"\n{plain_text(section.title)}", style="bold"))
         for block in blocks:
             if isinstance(block, Paragraph):
-                console.print(Text(plain_text(block.text)))
+                print_wrapped(console, plain_text(block.text))
             elif isinstance(block, Equations):
                 for line in block.lines:
                     console.print(Padding(Text(line.text), (0, 0, 0, 4), expand=False))
             elif isinstance(block, Table):
+                print_wrapped(console, plain_text(block.caption), style="dim")
                 console.print(_table(block))
 
 

@@ -96,7 +96,7 @@ def _echelon(rows: Floats) -> Floats:
     for column in range(rows.shape[1]):
         if done == len(rows):
             break
-        best = done + np.abs(rows[done:, column]).argmax()
+        best = done + int(np.abs(rows[done:, column]).argmax())
         if abs(rows[best, column]) < 1e-9:
             continue
         rows[[done, best]] = rows[[best, done]]

@@ -28,7 +28,7 @@ from epithresh.reporting.blocks import (
     warnings_of,
 )
 from epithresh.reporting.figures import dynamics as figures
-from epithresh.reporting.sections.threshold import group_definitions
+from epithresh.reporting.sections.threshold import group_definitions, split_note
 from epithresh.theory.centre_manifold import Threshold
 from epithresh.theory.normal_form import NormalForm
 
@@ -43,7 +43,7 @@ def _critical(parameter: str) -> Math:
 
 
 def threshold_finding(threshold: Threshold, where: str = "") -> str:
-    direction = _DIRECTIONS.get(threshold.direction or "", f"It has no direction, because {threshold.status}.")
+    direction = _DIRECTIONS.get(threshold.direction or "", f"The bifurcation has no direction: {threshold.status}.")
     return f"R0 passes 1 at {name(threshold.parameter)} = {number(threshold.value)}{where}. {direction}"
 
 
@@ -269,9 +269,8 @@ def bifurcation_sections(result: Bifurcation, where: str = "") -> list[Section]:
 
 def notation_section(result: Bifurcation) -> Section:
     """What a reader of a diagram needs when the analysis is not beside it."""
-    split = listed([f"{rate} into {key}" for key, rate in result.new_infections.items()])
     has_formulas = result.normal_form or (result.map and result.map.formulas.critical)
-    blocks = [Paragraph(f"New infections: {split}."), *(group_definitions(result.groups) if has_formulas else [])]
+    blocks = [*split_note(result.new_infections), *(group_definitions(result.groups) if has_formulas else [])]
     if result.algebra_unfinished:
         blocks.append(Paragraph(f"The algebra gave no formula for {listed(result.algebra_unfinished)}."))
     return Section("Notation", blocks)

@@ -44,6 +44,11 @@ def group_definitions(groups: Mapping[str, Formula], detail: bool = False) -> li
     )
 
 
+def split_note(new_infections: Mapping[str, str]) -> list[Block]:
+    terms = listed([f"{rate} into {key}" for key, rate in new_infections.items()])
+    return [Paragraph(f"R0 counts as new infections {terms}.")] if terms else []
+
+
 def r0_finding(analysis: Analysis, where: str = "") -> str:
     r0 = analysis.r0.value
     if r0 is None:
