@@ -5,7 +5,7 @@ STUDY ?= hbv-india
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: report test lint
+.PHONY: report test lint bench
 
 report: .venv/has-package
 	$(BIN)/epithresh report $(STUDY) -o report
@@ -19,6 +19,9 @@ lint: .venv/has-tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+bench: .venv/has-peers
+	$(BIN)/python benchmarks/run.py $(ONLY)
+
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "epithresh needs Python 3.11 or newer."; exit 1; }
 	$(PYTHON) -m venv .venv
@@ -29,4 +32,8 @@ $(BIN)/pip:
 
 .venv/has-tools: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) --editable ".[dev]"
+	@touch $@ .venv/has-package
+
+.venv/has-peers: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable ".[bench]"
 	@touch $@ .venv/has-package

@@ -135,6 +135,8 @@ def _warnings(study: Study, states: Floats, rows: Floats, failed: int) -> list[s
             "negative, "
             "a rate has no value, or the solution grows without limit or needs too many steps."
         )
+    if not (states < 0).any():
+        return warnings
     size = np.abs(initial_state(study.model)(NO_STATE, rows)).max(axis=1)
     negative = (states < -1e-7 * size[:, None, None]).any(axis=(0, 1))
     if negative.any():

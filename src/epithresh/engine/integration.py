@@ -2,13 +2,14 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from threading import Event
 from typing import Literal
 
 import numpy as np
 
 from epithresh.engine import runge_kutta, stiff, taylor
-from epithresh.engine.arrays import Flags, Floats, chunks
+from epithresh.engine.arrays import Flags, Floats, chunks, everywhere
 from epithresh.engine.functions import NO_STATE, initial_state, rates, unit_vectors
 from epithresh.engine.system import Stops, System, stops_of, system_of
 from epithresh.errors import InputError, require_count
@@ -71,69 +72,97 @@ def integrate(
     """
     system, count = system_of(model, varied), len(model.compartments)
     scales = np.ones((len(p), len(varied))) if scales is None else scales
-    seeds = scales[:, :, None] * unit_vectors(p.shape[1], list(varied))
-    begin = np.zeros((len(p), 1 + len(varied), count))
-    begin[:, 0] = initial_state(model)(NO_STATE, p) if start is None else start
-    if varied and start is None:
-        begin[:, 1:] = initial_state(model)(NO_STATE, p[:, None], (None, seeds))
-    largest = np.abs(begin[:, 0]).max(axis=1, keepdims=True)
-    usable = np.isfinite(p).all(axis=1) & np.isfinite(begin).all(axis=(1, 2))
-    usable &= (begin[:, 0] >= -1e-14 * largest).all(axis=1)
-    begin[:, 0] = np.maximum(begin[:, 0], 0.0)
-
-    grid = np.union1d(times, [model.start])
+    grid = times if times[0] == model.start else np.append(model.start, times)
     longest = (grid[-1] - grid[0]) / _LEAST_STEPS_WHEN_FORCED if model.depends_on_time and len(grid) > 1 else np.inf
-    job = _Job(model, system, solver, grid, longest)
-    result = np.full((len(p), len(grid), system.size), np.nan)
-    with np.errstate(all="ignore"):
-        rows = begin.reshape(len(p), system.size)[usable], np.hstack([p, scales])[usable], seeds[usable]
-        if usable.any():
-            result[usable] = job.run(*rows, use_taylor=solver.chosen(model, varied) == "heyoka" and len(grid) > 1)
-    blocks = result[:, len(grid) - len(times) :].reshape(len(p), len(times), 1 + len(varied), count)
-    return Trajectories(blocks[:, :, 0], blocks[:, :, 1:], _complete(blocks))
+    job = _Job(model, system, varied, solver, grid, longest, solver.chosen(model, varied) == "heyoka" and len(grid) > 1)
+    result = np.empty((len(p), len(times), system.size))
+    solved = np.empty(len(p), dtype=bool)
+
+    def solve(part: slice) -> None:
+        with np.errstate(all="ignore"):
+            found = job.run(p[part], scales[part], None if start is None else start[part])
+        result[part], solved[part] = found[:, len(grid) - len(times) :], _complete(found)
+
+    parts = list(chunks(len(p), job.rows_at_once(len(p))))
+    workers = min(solver.workers or _available_cores(), len(parts)) if job.use_taylor else 1
+    if len(parts) == 1:
+        solve(parts[0])
+    else:
+        job.prepare()
+        with progress("Integrating", len(parts)) as advance, ThreadPoolExecutor(workers) as pool:
+            try:
+                for _ in (pool.map if workers > 1 else map)(solve, parts):
+                    advance()
+            finally:
+                job.cancelled.set()
+    blocks = result.reshape(len(p), len(times), 1 + len(varied), count)
+    return Trajectories(blocks[:, :, 0], blocks[:, :, 1:], solved)
 
 
 def _complete(result: Floats) -> Flags:
-    return np.asarray(np.isfinite(result).all(axis=tuple(range(1, result.ndim))))
+    """Whether each row is finite throughout."""
+    finite = np.isfinite(result)
+    # Testing the whole array first is many times faster than testing each short row.
+    return np.ones(len(result), dtype=bool) if finite.all() else everywhere(finite.reshape(len(result), -1))
 
 
 @dataclass(frozen=True)
 class _Job:
     model: Model
     system: System
+    varied: tuple[int, ...]
     solver: Solver
     grid: Floats
     longest_step: float
+    use_taylor: bool
+    cancelled: Event = field(default_factory=Event)
+    """Tells the other threads that the main one was interrupted."""
 
     @property
     def tolerance(self) -> float:
         """Errors add up, so each step is held tighter than was asked; and very long steps fool an error estimate."""
         return min(max(self.solver.rtol / 30, 2e-15), 1e-9)
 
-    def run(self, start: Floats, p: Floats, seeds: Floats, use_taylor: bool) -> Floats:
-        result = np.empty((len(start), len(self.grid), self.system.size))
-        if not use_taylor:
-            stops = stops_of(self.model)
-            parts = list(chunks(len(start), 50_000 // self.system.size))
-            with progress("Integrating", len(parts)) as advance:
-                for part in parts:
-                    result[part] = self._between_stops(stops, start[part], p[part], seeds[part])
-                    advance()
-            return result
-        compiled = taylor.solver_for(self.system, self.tolerance)
+    def prepare(self) -> taylor.TaylorSolver | None:
+        """Compile the model. heyoka's choice of step has a wide safety margin of its own."""
+        return taylor.solver_for(self.system, min(self.solver.rtol, 1e-9)) if self.use_taylor else None
 
-        def solve(part: slice) -> None:
-            result[part] = compiled.solve(start[part], p[part], self.grid, self.longest_step)
+    def rows_at_once(self, rows: int) -> int:
+        """Enough to spread Python's overhead, and few enough to stay in cache and to share among the workers."""
+        most = max(32, 2_000_000 // (self.system.size * len(self.grid)))
+        return min(most, max(256, min(4096, rows // 512 * 32)) if self.use_taylor else 20_000 // self.system.size)
 
-        parts = list(chunks(len(start), 256))
-        workers = min(self.solver.workers or _available_cores(), len(parts))
-        with progress("Integrating", len(parts)) as advance, ThreadPoolExecutor(workers) as pool:
-            for _ in (pool.map if workers > 1 else map)(solve, parts):
-                advance()
+    def run(self, p: Floats, scales: Floats, start: Floats | None) -> Floats:
+        """States and sensitivities on the grid: shape (rows, times, size)."""
+        initial = initial_state(self.model)
+        seeds = scales[:, :, None] * unit_vectors(p.shape[1], list(self.varied))
+        state = np.zeros((len(p), 1 + len(self.varied), self.system.compartments))
+        state[:, 0] = initial(NO_STATE, p) if start is None else start
+        if self.varied and start is None:
+            state[:, 1:] = initial(NO_STATE, p[:, None], (None, seeds))
+        if state[:, 0].min(initial=0) < 0:
+            negative = (state[:, 0] < -1e-14 * np.abs(state[:, 0]).max(axis=1, keepdims=True)).any(axis=1)
+            state[:, 0] = np.where(negative[:, None], np.nan, np.maximum(state[:, 0], 0.0))
+        rows = state.reshape(len(p), self.system.size), np.hstack([p, scales]) if self.varied else p, seeds
+        usable = _complete(state) & _complete(p)
+        if usable.all() and len(p):
+            return self._solve(*rows)
+        result = np.full((len(p), len(self.grid), self.system.size), np.nan)
+        if usable.any():
+            result[usable] = self._solve(*(array[usable] for array in rows))
+        return result
+
+    def _solve(self, start: Floats, p: Floats, seeds: Floats) -> Floats:
+        compiled = self.prepare()
+        if compiled is None:
+            return self._between_stops(stops_of(self.model), start, p, seeds)
+        result = compiled.solve(start, p, self.grid, self.longest_step, self.cancelled)
         return self._rescued(result, start, p, np.broadcast_to(self.grid, result.shape[:2]))
 
     def _rescued(self, result: Floats, start: Floats, p: Floats, grid: Floats) -> Floats:
         for row in np.flatnonzero(~_complete(result) & _complete(start)):
+            if self.cancelled.is_set():
+                raise KeyboardInterrupt
             result[row] = stiff.solve(self.system, start[row], p[row], grid[row], self.tolerance, self.longest_step)
         return result
 

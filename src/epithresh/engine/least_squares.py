@@ -26,38 +26,76 @@ class Minima:
     converged: Flags
 
 
-def _evaluate(residuals: Residuals, points: Floats, rows: Indices) -> tuple[Floats, Floats, Floats]:
-    values, jacobians = residuals(points, rows)
-    costs = np.square(values).sum(axis=1)
-    good = np.isfinite(costs) & np.isfinite(np.square(jacobians).sum(axis=(1, 2)))
-    return (
-        np.where(good[:, None], values, 0),
-        np.where(good[:, None, None], jacobians, 0),
-        np.where(good, costs, np.inf),
-    )
+@dataclass
+class _Linearised:
+    """Points with their residuals, Jacobians and costs."""
+
+    points: Floats
+    values: Floats
+    jacobians: Floats
+    costs: Floats
+
+    @classmethod
+    def at(cls, residuals: Residuals, points: Floats, rows: Indices) -> "_Linearised":
+        values, jacobians = residuals(points, rows)
+        costs = np.square(values).sum(axis=1)
+        bad = ~np.isfinite(costs + np.square(jacobians).sum(axis=(1, 2)))
+        values[bad], jacobians[bad], costs[bad] = 0, 0, np.inf
+        return cls(points, values, jacobians, costs)
+
+    def __getitem__(self, rows: Indices | Flags) -> "_Linearised":
+        return _Linearised(self.points[rows], self.values[rows], self.jacobians[rows], self.costs[rows])
+
+    def __setitem__(self, rows: Indices, new: "_Linearised") -> None:
+        self.points[rows], self.values[rows] = new.points, new.values
+        self.jacobians[rows], self.costs[rows] = new.jacobians, new.costs
 
 
-def _step(points: Floats, values: Floats, jacobians: Floats, damping: Floats, lower: Floats, upper: Floats) -> Floats:
-    """The damped Gauss-Newton point. A variable that would leave its bounds stops there, and the rest adjust."""
-    gradient = np.einsum("rmv,rm->rv", jacobians, values)
-    curvature = jacobians.swapaxes(1, 2) @ jacobians
+def _times(matrices: Floats, vectors: Floats) -> Floats:
+    return (matrices @ vectors[:, :, None])[:, :, 0]
+
+
+def _step(here: _Linearised, bending: Floats, damping: Floats, lower: Floats, upper: Floats) -> Floats:
+    """The damped Newton point. A variable that would leave its bounds stops there, and the rest adjust."""
+    points, transposed = here.points, here.jacobians.swapaxes(1, 2)
+    gradient, curvature = _times(transposed, here.values), transposed @ here.jacobians
     held = (lower == upper) | ((points <= lower) & (gradient > 0)) | ((points >= upper) & (gradient < 0))
-    largest = np.where(held, 0, np.einsum("rvv->rv", curvature)).max(axis=1) + 1e-300
+    largest = (curvature.diagonal(axis1=1, axis2=2) * ~held).max(axis=1) + 1e-300
+    bent = np.flatnonzero(np.isfinite(bending).all(axis=(1, 2)) & bending.any(axis=(1, 2)))
+    if len(bent):
+        free = ~(held[bent, :, None] | held[bent, None, :])
+        sizes, axes = np.linalg.eigh((curvature[bent] + bending[bent]) * free)
+        curvature[bent] = (axes * np.abs(sizes)[:, None, :]) @ axes.swapaxes(1, 2)
     identity = np.eye(points.shape[1])
     curvature = curvature / largest[:, None, None] + damping[:, None, None] * identity
     gradient = gradient / largest[:, None]
-    step = np.zeros_like(points)
+    step, least, most = np.zeros_like(points), lower - points, upper - points
     for _ in range(min(points.shape[1], 4)):
-        matrix = np.where(held[:, :, None], identity, curvature)
-        step = np.where(held, step, np.nan_to_num(solve_vectors(matrix, np.where(held, step, -gradient))))
+        solved = solve_vectors(np.where(held[:, :, None], identity, curvature), np.where(held, step, -gradient))
+        step = np.where(held | np.isnan(solved), step, solved)
         step *= _LONGEST_STEP / np.maximum(np.abs(step).max(axis=1, keepdims=True), _LONGEST_STEP)
-        allowed = np.clip(step, lower - points, upper - points)
-        reach = np.where(allowed != step, allowed / step, np.inf)
-        if np.isinf(reach).all():
+        allowed = np.minimum(np.maximum(step, least), most)
+        blocked = allowed != step
+        if not blocked.any():
             break
-        held |= np.isfinite(reach) & (reach == reach.min(axis=1, keepdims=True))
+        reach = np.where(blocked, allowed / step, np.inf)
+        held |= blocked & (reach == reach.min(axis=1, keepdims=True))
         step = allowed
-    return np.where(step <= lower - points, lower, np.where(step >= upper - points, upper, points + step))
+    return np.where(step <= least, lower, np.where(step >= most, upper, points + step))
+
+
+def _learned(bending: Floats, here: _Linearised, trial: _Linearised, remaining: Floats) -> Floats:
+    """A symmetric rank-one update of the sum of each residual times its second derivative.
+
+    Gauss-Newton leaves that term out, yet where the data cannot all be met and are fewer than the unknowns it is the
+    only curvature there is. ``remaining`` is the part of the residuals that the step was not expected to remove.
+    """
+    step = trial.points - here.points
+    missed = _times((trial.jacobians - here.jacobians).swapaxes(1, 2), remaining) - _times(bending, step)
+    along = (missed * step).sum(axis=1)
+    usable = (along**2 > 1e-6 * (missed**2).sum(axis=1) * (step**2).sum(axis=1)) & np.isfinite(trial.costs)
+    result: Floats = bending + np.where(usable, 1 / along, 0)[:, None, None] * missed[:, :, None] * missed[:, None, :]
+    return result
 
 
 def minimise(
@@ -76,46 +114,47 @@ def minimise(
     A row has converged when its cost is below ``enough``, or no step can lower it by the fraction ``tolerance``.
     """
     lower, upper = np.broadcast_to(lower, starts.shape), np.broadcast_to(upper, starts.shape)
-    points = np.clip(starts, lower, upper)
     with np.errstate(all="ignore"):
-        values, jacobians, costs = _evaluate(residuals, points, np.arange(len(points)))
-        damping, converged = np.full(len(points), 1e-4), costs <= enough
+        best = _Linearised.at(residuals, np.clip(starts, lower, upper), np.arange(len(starts)))
+        damping, converged = np.full(len(starts), 1e-5), best.costs <= enough
+        bending = np.zeros((*starts.shape, starts.shape[1]))
         for _ in range(iterations):
-            rows = np.flatnonzero(~converged & np.isfinite(costs))
+            rows = np.flatnonzero(~converged & np.isfinite(best.costs))
             if not len(rows):
                 break
-            trial = _step(points[rows], values[rows], jacobians[rows], damping[rows], lower[rows], upper[rows])
-            change = np.einsum("rmv,rv->rm", jacobians[rows], trial - points[rows])
-            expected = -(change * (2 * values[rows] + change)).sum(axis=1)
-            found = _evaluate(residuals, trial, rows)
+            here, low, high = best[rows], lower[rows], upper[rows]
+            trial = _Linearised.at(residuals, _step(here, bending[rows], damping[rows], low, high), rows)
+            step = trial.points - here.points
+            change = _times(here.jacobians, step)
+            expected = -(change * (2 * here.values + change)).sum(axis=1) - (step * _times(bending[rows], step)).sum(
+                axis=1
+            )
+            learned = _learned(bending[rows], here, trial, here.values + change)
 
             # In a narrow curved valley a long step lands on the wall; further steps from there return to the floor.
-            hopeful = np.isfinite(found[2])
+            hopeful = np.isfinite(trial.costs) & (expected > tolerance * here.costs)
             for _ in range(_CORRECTIONS):
-                poor = np.flatnonzero(hopeful & (costs[rows] - found[2] < 0.5 * expected))
+                poor = np.flatnonzero(hopeful & (here.costs - trial.costs < 0.3 * expected))
                 if not len(poor):
                     break
-                at, firm = rows[poor], np.maximum(damping[rows[poor]], 1e-6)
-                second = _step(trial[poor], found[0][poor], found[1][poor], firm, lower[at], upper[at])
-                corrected = _evaluate(residuals, second, at)
-                better = corrected[2] < found[2][poor]
-                hopeful[poor] = corrected[2] < 0.5 * found[2][poor]
-                for old, new in zip((trial, *found), (second, *corrected), strict=True):
-                    old[poor[better]] = new[better]
+                again = _step(trial[poor], learned[poor], np.maximum(damping[rows[poor]], 1e-6), low[poor], high[poor])
+                corrected = _Linearised.at(residuals, again, rows[poor])
+                better = corrected.costs < trial.costs[poor]
+                hopeful[poor] = corrected.costs < 0.5 * trial.costs[poor]
+                trial[poor[better]] = corrected[better]
 
-            gain = costs[rows] - found[2]
+            gain = here.costs - trial.costs
             accepted = gain > 0
-            negligible = (np.abs(expected) <= tolerance * costs[rows]) | (
-                np.abs(trial - points[rows]).max(axis=1) < 1e-14
+            # While the cost falls fast the residuals are on their way to 0, and Gauss-Newton is the better model.
+            bending[rows] = np.where((gain > 0.3 * here.costs)[:, None, None] | ~np.isfinite(learned), 0, learned)
+            negligible = (np.abs(expected) <= tolerance * here.costs) | (np.abs(step).max(axis=1) < 1e-14)
+            negligible &= gain <= 10 * tolerance * here.costs
+            done = negligible & (~accepted | (damping[rows] <= 1e-9))
+            factor = np.where(
+                accepted, np.where(gain < 0.25 * expected, 1.5, np.where(gain < 0.6 * expected, 0.5, 0.1)), 8
             )
-            negligible &= gain <= 10 * tolerance * costs[rows]
-            done = negligible & (~accepted | (damping[rows] <= 1e-10))
-            factor = np.select(
-                [negligible, ~accepted, gain < 0.25 * expected, gain < 0.6 * expected], [1e-4, 8, 2, 0.7], 0.1
-            )
-            damping[rows] = np.maximum(damping[rows] * factor, _LEAST_DAMPING)
-            for old, new in zip((points, values, jacobians, costs), (trial, *found), strict=True):
-                old[rows[accepted]] = new[accepted]
-            converged[rows] = done | (costs[rows] <= enough)
+            damping[rows] = np.maximum(damping[rows] * np.where(negligible, 1e-4, factor), _LEAST_DAMPING)
+            best[rows[accepted]] = trial[accepted]
+            converged[rows] = done | (best.costs[rows] <= enough)
             advance()
-    return Minima(points, costs, converged)
+    return Minima(best.points, best.costs, converged)

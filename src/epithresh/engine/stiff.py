@@ -1,5 +1,6 @@
 """The last resort for one row: LSODA, which switches to an implicit method where the equations are stiff."""
 
+import threading
 import warnings
 
 import numpy as np
@@ -11,6 +12,7 @@ from epithresh.engine.system import System
 
 _MOST_STEPS = 100_000
 _BLOW_UP = 1e100
+_ONE_AT_A_TIME = threading.Lock()  # Neither LSODA nor the filter on warnings is safe across threads.
 
 
 def solve(system: System, start: Floats, p: Floats, grid: Floats, tolerance: float, longest_step: float) -> Floats:
@@ -24,7 +26,7 @@ def solve(system: System, start: Floats, p: Floats, grid: Floats, tolerance: flo
     tolerance = max(tolerance / 10, 1e-13)
     floor = np.full(system.size, 1e-6 * tolerance * (np.abs(start).max() or 1.0))
     floor[system.infected] *= 1e-30
-    with warnings.catch_warnings():
+    with _ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         solver = LSODA(
             lambda t, y: system.derivative(np.clip(t, first, last), y, p),

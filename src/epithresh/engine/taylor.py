@@ -4,17 +4,22 @@ import copy
 import operator
 from functools import cache
 from queue import Empty, SimpleQueue
+from threading import Event
 from types import ModuleType
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from epithresh.engine.arrays import Floats
+from epithresh.engine.arrays import Flags, Floats
 from epithresh.engine.system import System
 
+_FIRST_STEPS = 128
 _MOST_STEPS = 50_000
-_MOST_UNROLLED_NODES = 150
+_MOST_WORK = 20_000_000  # Steps times operations: about a second, which is how long Ctrl-C may have to wait.
+_MOST_UNROLLED_NODES = 40
+_MOST_WIDE_NODES = 2_000
+_FEW_TIMES = 4
 _MOST_NODES = 20_000
 _solvers: "WeakKeyDictionary[System, dict[float, TaylorSolver]]" = WeakKeyDictionary()
 
@@ -81,37 +86,91 @@ class TaylorSolver:
 
     def __init__(self, system: System, tolerance: float) -> None:
         hy: Any = library()
-        large = system.operations > _MOST_UNROLLED_NODES
-        self._lanes, self._size = 8 if large else 32, system.size
-        self._failed = hy.taylor_outcome.err_nf_state
-        state = np.ones((system.size + 2, self._lanes))
-        self._original = hy.taylor_adaptive_batch(_equations(system, hy), state, tol=tolerance, compact_mode=large)
+        # Unrolled code runs half as fast again, but takes seconds to compile for all but the smallest systems.
+        compact = system.operations > _MOST_UNROLLED_NODES
+        self._most_steps = min(_MOST_STEPS, _MOST_WORK // system.operations)
+        state = np.ones((system.size + 2, 8 if system.operations > _MOST_WIDE_NODES else 32))
+        self._original = hy.taylor_adaptive_batch(_equations(system, hy), state, tol=tolerance, compact_mode=compact)
         self._idle: SimpleQueue[Any] = SimpleQueue()
 
-    def solve(self, start: Floats, p: Floats, grid: Floats, longest_step: float) -> Floats:
-        """States of shape (rows, times, size) on a rising grid. Rows that did not get there are left with NaN."""
+    def solve(self, start: Floats, p: Floats, grid: Floats, longest_step: float, cancelled: Event) -> Floats:
+        """States of shape (rows, times, size) on a rising grid. Rows that are stiff or fail are left with NaN.
+
+        A batch takes as long as its slowest lane, so it gets few steps at first. Lanes that need more are run again
+        together, unless their pace shows that they would never finish.
+        """
         try:
             integrator = self._idle.get_nowait()
         except Empty:
             integrator = copy.deepcopy(self._original)
-        radius = np.maximum(np.abs(start).max(axis=1), 1.0)
-        states = np.vstack([start.T, radius, np.zeros_like(radius)])
-        parameters = p.T[: len(integrator.pars)]
-        times = np.repeat(grid[:, None], self._lanes, axis=1)
-        result = np.full((len(start), len(grid), self._size), np.nan)
-        for first in range(0, len(start), self._lanes):
-            rows = np.arange(first, min(first + self._lanes, len(start)))
-            while len(rows):
-                lanes = rows if len(rows) == self._lanes else np.resize(rows, self._lanes)
-                integrator.state[:], integrator.pars[:] = states[:, lanes], parameters[:, lanes]
-                integrator.set_time(grid[0])
-                _, solved = integrator.propagate_grid(times, max_steps=_MOST_STEPS, max_delta_t=longest_step)
-                result[rows] = solved[:, : self._size, : len(rows)].transpose(2, 0, 1)
-                unfinished = np.isnan(solved[-1, 0, : len(rows)])
-                if not unfinished.any():
-                    break
-                # One lane that overflows stops them all, so the others run again without it.
-                failed = np.array([outcome[0] == self._failed for outcome in integrator.propagate_res[: len(rows)]])
-                rows = rows[unfinished & ~failed] if failed.any() else rows[:0]
+        sweep = _Sweep(integrator, grid, longest_step, self._most_steps, cancelled)
+        result, again = sweep.run(start, p, _FIRST_STEPS + int((grid[-1] - grid[0]) / longest_step))
+        rows = np.flatnonzero(again)
+        while len(rows):
+            result[rows], again = sweep.run(start[rows], p[rows], self._most_steps)
+            rows = rows[again]
         self._idle.put(integrator)
         return result
+
+
+class _Sweep:
+    """Runs rows through one integrator, a batch at a time. The loop is tight, as Python is a fifth of its cost."""
+
+    def __init__(self, integrator: Any, grid: Floats, longest_step: float, most_steps: int, cancelled: Event) -> None:
+        self._integrator, self._grid, self._most_steps, self._cancelled = integrator, grid, most_steps, cancelled
+        self._state, self._pars, self._clock = integrator.state, integrator.pars, integrator.time
+        self._lanes = len(self._clock)
+        self._limits: dict[str, float] = {"max_delta_t": longest_step} if longest_step < np.inf else {}
+        self._times = np.repeat(grid[:, None], self._lanes, axis=1)
+        # Stopping at each time is twice as fast as interpolating, until the stops outnumber the natural steps.
+        few = range(1, len(grid)) if len(grid) <= _FEW_TIMES else ()
+        self._stops = [(i, float(grid[i]), self._times[i].tobytes()) for i in few]
+
+    def _in_batches(self, rows: Floats) -> Floats:
+        """Shape (batches, columns, lanes), with the last row repeated to fill the last batch."""
+        if len(rows) % self._lanes:
+            rows = np.concatenate([rows, np.repeat(rows[-1:], -len(rows) % self._lanes, axis=0)])
+        return rows.reshape(len(rows) // self._lanes, self._lanes, rows.shape[1]).swapaxes(1, 2)
+
+    def run(self, start: Floats, p: Floats, steps: int) -> tuple[Floats, Flags]:
+        """The states, and which rows are worth another run."""
+        own, parameters = self._in_batches(start), self._in_batches(p[:, : len(self._pars)])
+        result = np.empty((len(own), len(self._grid), *self._state.shape))
+        result[:, 0, :-2], result[:, 0, -1] = own, 0.0
+        result[:, 0, -2] = np.maximum(np.abs(result[:, 0, :-2]).max(axis=1), 1.0)
+        again = np.zeros((len(own), self._lanes), dtype=bool)
+        self._limits["max_steps"] = steps
+        for batch, (out, pars) in enumerate(zip(result, parameters, strict=True)):
+            if self._cancelled.is_set():
+                raise KeyboardInterrupt
+            self._pars[...] = pars
+            if not (self._stop_by_stop(out) or self._through_grid(out)):
+                again[batch] = self._worth_another_run(np.isnan(out[-1, 0]))
+                if again[batch].mean() > 0.5:
+                    self._limits["max_steps"] = self._most_steps
+        states = result[:, :, :-2].transpose(0, 3, 1, 2).reshape(-1, len(self._grid), start.shape[1])
+        return states[: len(start)], again.ravel()[: len(start)]
+
+    def _stop_by_stop(self, out: Floats) -> bool:
+        self._state[...] = out[0]
+        self._integrator.set_time(self._grid[0])
+        for i, time, arrived in self._stops:
+            self._integrator.propagate_until(time, **self._limits)
+            if self._clock.tobytes() != arrived:
+                return False
+            out[i] = self._state
+        return bool(self._stops)
+
+    def _through_grid(self, out: Floats) -> bool:
+        self._state[...] = out[0]
+        self._integrator.set_time(self._grid[0])
+        out[1:] = self._integrator.propagate_grid(self._times, **self._limits)[1][1:]
+        return bool(np.isfinite(out[-1, 0]).all())
+
+    def _worth_another_run(self, unfinished: Flags) -> Flags:
+        overflowed = np.array([outcome[0].name == "err_nf_state" for outcome in self._integrator.propagate_res])
+        if overflowed.any():
+            return unfinished & ~overflowed  # One lane that overflows stops them all.
+        covered = (self._clock - self._grid[0]) / (self._grid[-1] - self._grid[0])
+        worth: Flags = unfinished & (covered * self._most_steps > self._limits["max_steps"])
+        return worth

@@ -255,7 +255,7 @@ class CompatibleSet:
             margin = np.array([0.002, 0.01, 0.04, 0.1, 0.18, 0.3]) * max(high - low, 1e-6)
             targets = np.concatenate([low - margin, np.linspace(low, high, count), high + margin])
             jobs += [(quantity, t) for t in np.unique(np.clip(targets, 0, 1) if quantity < self.size else targets)]
-        starts = np.array([np.vstack([self.origin, self.starts_near(*job, 2)]) for job in jobs])
+        starts = np.array([np.vstack([self.origin, self.starts_near(*job, 1)]) for job in jobs])
         quantities, targets = (np.array(column) for column in zip(*jobs, strict=True))
         found = self.solve(quantities, targets, starts, tolerance=1e-7)
         parts = [found[np.flatnonzero((quantities == q) & np.isfinite(found.costs))] for q in self.quantities]

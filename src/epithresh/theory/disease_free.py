@@ -123,6 +123,10 @@ class DiseaseFree:
         )
 
     @cached_property
+    def _is_unstable(self) -> bool:
+        return bool(self.system.eigenvalues(self.state, self.p).real[0] > 0)
+
+    @cached_property
     def whole(self) -> Steady:
         """The equations for any equilibrium of the model."""
         return Steady.of_whole_model(self.model, self.p, self.scale)
@@ -141,7 +145,7 @@ class DiseaseFree:
         x, found = system.newton(guess, p)
         if system.free:
             # Newton's method can land on another root, such as the one without mosquitoes.
-            found &= ~(system.eigenvalues(x, p).real[:, 0] > 0) | (system.eigenvalues(self.state, self.p).real[0] > 0)
+            found &= ~(system.eigenvalues(x, p).real[:, 0] > 0) | self._is_unstable
         if not found.all():
             x[~found], found[~found] = system.relax(start[~found], p[~found], iterations=150)
         if system.pivots:

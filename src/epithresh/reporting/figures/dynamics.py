@@ -178,7 +178,10 @@ def draw_heat_map(study: Study, plane: ThresholdMap, canvas: "Canvas") -> None:
         # A scale that is symmetric in ratios puts R0 = 1 at the neutral colour.
         reach = float(np.clip(np.exp(np.percentile(np.abs(np.log(values[values > 0])), 95)), 1.01, 100))
         scale, colours, values = LogNorm(1 / reach, reach), "RdBu_r", np.clip(values, 0.5 / reach, None)
-        ticks = [float(f"{reach**power:.{1 if reach > 5 else 2 if reach > 1.5 else 3}g}") for power in (-0.9, -0.45, 0, 0.45, 0.9)]
+        ticks = [
+            float(f"{reach**power:.{1 if reach > 5 else 2 if reach > 1.5 else 3}g}")
+            for power in (-0.9, -0.45, 0, 0.45, 0.9)
+        ]
     mesh = axes.pcolormesh(
         plane.r0.first, plane.r0.second, values, norm=scale, cmap=colours, shading="gouraud", rasterized=True
     )
