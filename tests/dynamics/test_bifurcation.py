@@ -72,3 +72,26 @@ def test_fold_and_hopf_curves_agree_with_diagrams_across_them():
 def test_bad_ranges(hbv, vary):
     with pytest.raises(et.InputError):
         et.bifurcate(hbv, vary=vary)
+
+
+def test_a_range_that_begins_where_a_flow_is_off_has_one_branch():
+    equations = {"S": "m - b*S*(I + e*T) - m*S", "I": "b*S*(I + e*T) - (u + m)*I", "T": "u*I - (g + m)*T"}
+    study = ode("I T", {"S": 0.9, "I": 0.1, "T": 0}, {"b": 2, "e": 0.5, "u": 1, "g": 0.2, "m": 0.02}, equations)
+    result = et.bifurcate(study, vary={"u": (0, 5)}, budget=0)
+    assert (result.folds, result.hopf, result.branch_points, result.bistable) == ((), (), (), ())
+    _, branch = result.branches
+    assert branch.states["T"] == approx(branch.values * branch.states["I"] / 0.22, abs=1e-12)
+
+
+def test_a_second_strain_invades_where_secondary_infections_exist():
+    equations = {"S": "m - (f1 + f2 + m)*S"}
+    for k, other in ("12", "21"):
+        equations[f"I{k}"] = f"f{k}*S - (1 + m)*I{k}"
+        equations[f"R{k}"] = f"I{k} - (c*f{other} + m)*R{k}"
+        equations[f"J{k}"] = f"c*f{k}*R{other} - (1 + m)*J{k}"
+    start, forces = dict.fromkeys(equations, 0.1), {f"f{k}": f"b{k}*(I{k} + J{k})" for k in "12"}
+    study = ode("I1 I2 J1 J2", start, {"b1": 2, "b2": 3.06, "c": 0.5, "m": 0.02}, equations, definitions=forces)
+    result = et.bifurcate(study, vary={"b1": (0.5, 6)}, budget=0)
+    assert result.invasions == approx((1.02,))
+    assert [point.value for point in result.branch_points] == approx([1.02 / (1 / 3 + 0.5 * (2 / 3) / 1.02)])
+    assert len(result.branches) == 4

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 from scipy.special import lambertw
-from support import ENGINES, closed_sir, open_sir, reference, study_of
+from support import ENGINES, closed_sir, ode, open_sir, reference, study_of
 
 import epithresh as et
 from epithresh.dynamics.indices import partial_rank_correlations, sobol_indices
@@ -94,3 +94,10 @@ def test_sobol_indices_of_the_ishigami_function():
     for indices, first, total in zip(found, [0.3139, 0.4424, 0], [0.5576, 0.4424, 0.2437], strict=True):
         assert indices.first_order.lower < first < indices.first_order.upper < first + 0.06
         assert indices.total.lower < total < indices.total.upper < total + 0.06
+
+
+def test_ranges_may_switch_on_flows_that_are_off_in_the_file():
+    equations = {"S": "w*V - v*S - b*S*I", "V": "v*S - w*V", "I": "b*S*I - I", "R": "I"}
+    study = ode("I", {"S": 0.99, "V": 0, "I": 0.01, "R": 0}, {"b": 5, "v": 0, "w": 0}, equations)
+    result = et.sensitivity(study, vary={"v": (0.1, 0.3), "w": (0.01, 0.03)}, samples=30, sobol=False)
+    assert result.outputs == approx(5 * result.inputs[:, 1] / result.inputs.sum(axis=1))

@@ -153,3 +153,12 @@ def test_the_boarding_school_outbreak():
     assert (*fitted.estimates.values(), fitted.objective) == approx((1.689435, 0.476116, 76.289077), abs=1e-6)
     interval = et.profile(study, fit=fitted).intervals["R0"]
     assert (interval.lower.value, interval.upper.value) == approx((3.398205, 3.708266), abs=1e-6)
+
+
+def test_a_rate_of_a_billionth_is_found_within_bounds_of_0_to_1():
+    model = "I", {"S": 1e8, "I": 20}, {"b": 0.5, "g": 0.5}, {"S": "-b*S*I", "I": "b*S*I - g*I"}
+    times = np.arange(10.0, 150, 10)
+    planted = et.simulate(ode(*model), times=times, parameters={"b": 3e-9, "g": 0.1}).values["I"]
+    data = [{"observable": "I", "time": times.tolist(), "value": planted.tolist(), "sd": 0.1}]
+    fit = {"noise": "log-normal", "estimate": {name: {"min": 0, "max": 1} for name in "bg"}, "data": data}
+    assert et.fit(ode(*model, fit=fit), starts=10).estimates == approx({"b": 3e-9, "g": 0.1}, rel=1e-6, abs=0)

@@ -173,3 +173,31 @@ def test_a_hundred_stages_have_the_closed_form():
     r0 = 2 / 0.01 * (1 - (100 / 100.01) ** 100)
     assert analysis.r0.value == approx(r0)
     assert [state.state["S"] for state in analysis.endemic] == approx([1 / r0])
+
+
+def test_groups_that_share_only_a_final_compartment_keep_their_own_people():
+    equations = {"D": "g*(I1 + I2)"}
+    for k in "12":
+        equations |= {f"S{k}": f"-b{k}*S{k}*(I1 + I2)", f"I{k}": f"b{k}*S{k}*(I1 + I2) - g*I{k}"}
+    start = {"S1": 100, "I1": 900, "S2": 4000, "I2": 0, "D": 0}
+    analysis = et.analyze(ode("I1 I2", start, {"b1": 0.002, "b2": 0.0001, "g": 1}, equations), budget=0)
+    assert analysis.r0.value == approx(0.002 * 1000 + 0.0001 * 4000)
+
+
+def test_a_predator_that_eats_infected_prey_stays_in_the_disease_free_state():
+    equations = {
+        "S": "S*(1 - (S + I)/100) - b*S*I - a*S*P",
+        "I": "b*S*I - 0.3*I - c*I*P",
+        "P": "e*a*S*P + e*c*I*P - 0.4*P",
+    }
+    analysis = et.analyze(
+        ode("I", {"S": 30, "I": 5, "P": 5}, {"b": 0.02, "a": 0.02, "c": 0.05, "e": 0.5}, equations), budget=0
+    )
+    assert analysis.disease_free.state == approx({"S": 40, "I": 0, "P": 30})
+    assert analysis.r0.value == approx(0.8 / 1.8)
+
+
+def test_likely_slips_in_the_infection_or_recovery_term_are_pointed_out():
+    slip = ode("I", {"S": 999, "I": 1}, {"b": 1, "N": 1000}, {"S": "-b*S*I/N", "I": "b*S*I - I"})
+    assert warned(et.analyze(slip, budget=0), "no compartment loses")
+    assert "the whole flow" in et.analyze(open_sir(removal="g"), budget=0).r0.status

@@ -85,7 +85,7 @@ class Family:
         x, p = self.unpack(point)
         infected = [i for i in self.system.model.infected_indices if i in self.system.variables]
         inside = (x >= -1e-12 * self.typical).all() and (x[infected] > 1e-13 * self.typical[infected]).all()
-        return bool(inside and (not self.system.pivots or self.system.is_steady(x, p)))
+        return bool(inside and self.system.is_steady(x, p))
 
     @property
     def curve(self) -> Curve:
@@ -133,7 +133,10 @@ class Diagram:
         self.special.sort(key=lambda point: point.value)
         return self
 
-    def family(self, absent: list[int]) -> Family:
+    def family_through(self, state: Floats) -> Family:
+        """The smallest subspace that holds ``state`` and is invariant across the range, not just at an end of it."""
+        present = np.flatnonzero(state > 1e-12 * self._typical).tolist()
+        absent = absent_with(self.whole, self._at(0.382 * self.lower + 0.618 * self.upper), present)
         bounds = np.array([self.lower]), np.array([self.upper])
         return Family(self.whole.without(absent), self.p, [self.column], *bounds, self._typical)
 
@@ -171,8 +174,7 @@ class Diagram:
         return any(family.curve.distance(point, points) < _ON_BRANCH for points in same)
 
     def _start(self, state: Floats, value: float) -> None:
-        present = [i for i in self.whole.model.infected_indices if state[i] > 0]
-        family = self.family(absent_with(self.whole, self._at(value), present))
+        family = self.family_through(state)
         point = family.pack(state, [value])
         if family.allowed(point) and not self._is_known(family, point):
             self._add(family, family.curve.both_ways(point, np.eye(len(point))[-1]))
@@ -188,12 +190,9 @@ class Diagram:
         mode /= mode[np.abs(mode).argmax()]
         if mode.min() < -1e-7:
             return
-        entering = [i for i, share in zip(empty, mode, strict=True) if share > 1e-12]
-        family = self.family(
-            absent_with(self.whole, p, [i for i in model.infected_indices if i in entering or state[i] > 0])
-        )
         change = np.zeros(len(state))
         change[empty] = np.maximum(mode, 0)
+        family = self.family_through(state + change * self._typical)
         junction, direction = family.pack(state, [value]), family.pack(change, [0.0])
         curve, normal = family.curve, family.curve.normal(junction, direction)
         point = curve.correct(

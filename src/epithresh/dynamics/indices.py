@@ -31,6 +31,16 @@ class SobolIndices:
     total: Estimate
 
 
+def even_hypercube(rows: int, columns: int, generator: np.random.Generator) -> Floats:
+    """A Latin hypercube whose columns are paired as in a scrambled Sobol sequence, rather than at random.
+
+    It fills the cube more evenly, which cuts the sampling error of a weak correlation several times over.
+    """
+    sequence = qmc.Sobol(columns, rng=generator).random_base2((int(rows) - 1).bit_length())[:rows]
+    points: Floats = (sequence.argsort(axis=0).argsort(axis=0) + generator.uniform(size=(rows, columns))) / rows
+    return points
+
+
 def is_constant(values: Floats) -> bool:
     """Whether the values differ by no more than the error of computing them."""
     return not len(values) or bool(np.ptp(values) <= 1e-9 * np.abs(values).max())

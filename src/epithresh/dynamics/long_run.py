@@ -41,10 +41,8 @@ class LongRun:
             rows, x, span = rows[going], x[going], span * 2
             if not len(rows):
                 break
-        # An infection that is gone must be exactly 0, or ranks would be decided by round-off.
-        infected = model.infected_indices
-        result[:, infected] = np.where(result[:, infected] < 1e-12 * scale[infected], 0.0, result[:, infected])
-        return result
+        # What is gone must be exactly 0, or ranks would be decided by round-off.
+        return np.where(np.abs(result) < 1e-12 * scale, 0.0, result)
 
     def _at_rest(self, earlier: Floats, x: Floats) -> Flags:
         scale, infected = self._system.scale, self._system.model.infected_indices

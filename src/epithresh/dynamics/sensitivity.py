@@ -159,9 +159,11 @@ def sensitivity(
     require_count("samples", samples, len(ranges) + 10, _MOST_NUMBERS // (len(ranges) + (_TIMES if until else 1)))
     require_count("seed", seed, 0, 2**63)
     times = _times(study, output, until)
-    experiment = _Experiment(study, output, times, ranges, Solver(engine, 1e-8, workers))
+    # The file's own value can lie outside a given range, and can be a special one such as 0.
+    centre = study.with_values({name: (low + high) / 2 for name, (low, high) in ranges.items()}) if vary else study
+    experiment = _Experiment(centre, output, times, ranges, Solver(engine, 1e-8, workers))
     generator = np.random.default_rng(seed)
-    points = qmc.LatinHypercube(len(ranges), rng=generator).random(samples)
+    points = indices.even_hypercube(samples, len(ranges), generator)
     table = experiment.run(points)
     outputs, good = table[:, -1], np.isfinite(table).all(axis=1)
     solved = int(good.sum())
@@ -205,7 +207,7 @@ def sensitivity(
         samples=samples,
         failed=samples - solved,
         below_threshold=experiment.below_threshold(points, outputs),
-        nominal=float(experiment.values(study.vector[None])[0, -1]),
+        nominal=float(experiment.values(centre.vector[None])[0, -1]),
         distribution=_distribution(outputs[good]),
         prcc={name: prcc.get(name, undefined) for name in study.parameters if name in prcc or not vary},
         sobol=None if variances is None else dict(zip(names, variances, strict=True)),

@@ -30,7 +30,7 @@ def special_curves(diagram: Diagram, column: int, lower: float, upper: float) ->
     for part in slices:
         for special in (point for point in part.special if point.kind != "branch point"):
             x = np.array([special.state.get(name, 0.0) for name in model.compartments])
-            family = part.family([i for i in model.infected_indices if x[i] == 0])
+            family = part.family_through(x)
             family = replace(family, columns=[diagram.column, column], lower=bounds[0], upper=bounds[1])
             start, curve = family.pack(x, [special.value, part.p[column]]), _extended(family, diagram.whole, special)
             known = (points for kind, points in traced if kind == special.kind and points.shape[1] == len(start))

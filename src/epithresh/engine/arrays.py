@@ -50,6 +50,15 @@ def chunks(rows: int, size: int) -> Iterator[slice]:
     return (slice(first, min(first + size, rows)) for first in range(0, max(rows, 1), size))
 
 
+def latin_hypercube(rows: int, columns: int, generator: np.random.Generator) -> Floats:
+    """Points of the unit cube, one in each of ``rows`` equal slices of every column.
+
+    SciPy has the same, but importing scipy.stats would take longer than a whole fit.
+    """
+    slices: Floats = generator.permuted(np.tile(np.arange(rows, dtype=float), (columns, 1)), axis=1).T
+    return (slices + generator.uniform(size=(rows, columns))) / max(rows, 1)
+
+
 def frozen(values: Floats) -> Floats:
     """The array, made read-only for a result."""
     values.setflags(write=False)

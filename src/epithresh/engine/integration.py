@@ -29,6 +29,8 @@ class Solver:
     engine: EngineName = "auto"
     rtol: float = 1e-10
     workers: int | None = None
+    steps: int | None = None
+    """If given, a row that needs more steps than this is left unsolved, rather than handed to a slower method."""
 
     def __post_init__(self) -> None:
         if self.engine not in ("auto", "heyoka", "scipy"):
@@ -156,11 +158,11 @@ class _Job:
         compiled = self.prepare()
         if compiled is None:
             return self._between_stops(stops_of(self.model), start, p, seeds)
-        result = compiled.solve(start, p, self.grid, self.longest_step, self.cancelled)
+        result = compiled.solve(start, p, self.grid, self.longest_step, self.solver.steps, self.cancelled)
         return self._rescued(result, start, p, np.broadcast_to(self.grid, result.shape[:2]))
 
     def _rescued(self, result: Floats, start: Floats, p: Floats, grid: Floats) -> Floats:
-        for row in np.flatnonzero(~_complete(result) & _complete(start)):
+        for row in () if self.solver.steps else np.flatnonzero(~_complete(result) & _complete(start)):
             if self.cancelled.is_set():
                 raise KeyboardInterrupt
             result[row] = stiff.solve(self.system, start[row], p[row], grid[row], self.tolerance, self.longest_step)
@@ -177,7 +179,7 @@ class _Job:
             stop = times[np.arange(len(state)), order[:, position]] if position < stops.count else low + np.inf
             high = np.clip(stop, low, end)
             grid = np.column_stack([np.clip(self.grid, low[:, None], high[:, None]), high])
-            piece = runge_kutta.solve(self.system, state, p, grid, self.tolerance, self.longest_step)
+            piece = runge_kutta.solve(self.system, state, p, grid, self.tolerance, self.longest_step, self.solver.steps)
             piece = self._rescued(piece, state, p, grid)
             within = (self.grid >= low[:, None]) & (self.grid <= high[:, None])
             result[within] = piece[:, :-1][within]

@@ -38,10 +38,12 @@ def _error_scale(system: System, y: Floats, new: Floats) -> Floats:
     return scale
 
 
-def solve(system: System, start: Floats, p: Floats, grid: Floats, tolerance: float, longest_step: float) -> Floats:
+def solve(
+    system: System, start: Floats, p: Floats, grid: Floats, tolerance: float, longest_step: float, steps: int | None
+) -> Floats:
     """States of shape (rows, times, size). Each row has its own grid, which begins at its start and never falls.
 
-    Rows that are stiff or fail are left with NaN.
+    Rows that are stiff or fail are left with NaN. ``steps`` counts Taylor steps, which are about three of these.
     """
     result = np.full((*grid.shape, system.size), np.nan)
     rows, due = np.arange(len(start)), np.zeros(len(start), dtype=np.intp)
@@ -51,7 +53,7 @@ def solve(system: System, start: Floats, p: Floats, grid: Floats, tolerance: flo
     step = np.minimum((grid[:, -1] - t) / 10, 0.1 * np.abs(y).max(axis=0) / (np.abs(slope).max(axis=0) + 1e-300))
     step = np.maximum(step, 1e-9 * (grid[:, -1] - t))
     stiff = np.zeros(len(start), dtype=np.intp)
-    for _ in range(_MOST_STEPS + grid.shape[1]):
+    for _ in range((3 * steps if steps else _MOST_STEPS) + grid.shape[1] + int((last - first).max() / longest_step)):
         while (reached := (due < grid.shape[1]) & (grid[rows, np.minimum(due, grid.shape[1] - 1)] <= t)).any():
             result[rows[reached], due[reached]] = y[:, reached].T
             due += reached

@@ -93,7 +93,9 @@ class TaylorSolver:
         self._original = hy.taylor_adaptive_batch(_equations(system, hy), state, tol=tolerance, compact_mode=compact)
         self._idle: SimpleQueue[Any] = SimpleQueue()
 
-    def solve(self, start: Floats, p: Floats, grid: Floats, longest_step: float, cancelled: Event) -> Floats:
+    def solve(
+        self, start: Floats, p: Floats, grid: Floats, longest_step: float, steps: int | None, cancelled: Event
+    ) -> Floats:
         """States of shape (rows, times, size) on a rising grid. Rows that are stiff or fail are left with NaN.
 
         A batch takes as long as its slowest lane, so it gets few steps at first. Lanes that need more are run again
@@ -103,11 +105,13 @@ class TaylorSolver:
             integrator = self._idle.get_nowait()
         except Empty:
             integrator = copy.deepcopy(self._original)
-        sweep = _Sweep(integrator, grid, longest_step, self._most_steps, cancelled)
-        result, again = sweep.run(start, p, _FIRST_STEPS + int((grid[-1] - grid[0]) / longest_step))
+        forced = int((grid[-1] - grid[0]) / longest_step)
+        most = forced + (steps or self._most_steps)
+        sweep = _Sweep(integrator, grid, longest_step, most, cancelled)
+        result, again = sweep.run(start, p, forced + _FIRST_STEPS)
         rows = np.flatnonzero(again)
         while len(rows):
-            result[rows], again = sweep.run(start[rows], p[rows], self._most_steps)
+            result[rows], again = sweep.run(start[rows], p[rows], most)
             rows = rows[again]
         self._idle.put(integrator)
         return result
@@ -168,7 +172,7 @@ class _Sweep:
         return bool(np.isfinite(out[-1, 0]).all())
 
     def _worth_another_run(self, unfinished: Flags) -> Flags:
-        overflowed = np.array([outcome[0].name == "err_nf_state" for outcome in self._integrator.propagate_res])
+        overflowed: Flags = np.array([outcome[0].name == "err_nf_state" for outcome in self._integrator.propagate_res])
         if overflowed.any():
             return unfinished & ~overflowed  # One lane that overflows stops them all.
         covered = (self._clock - self._grid[0]) / (self._grid[-1] - self._grid[0])

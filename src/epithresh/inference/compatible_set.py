@@ -16,6 +16,7 @@ from epithresh.engine.arrays import Floats, Indices
 from epithresh.engine.least_squares import minimise
 from epithresh.inference.fitting import r0_values
 from epithresh.inference.objective import Objective
+from epithresh.inference.search import affordable
 from epithresh.theory.next_generation import NextGeneration
 
 Status = Literal["crossed", "bound", "unfinished"]
@@ -64,12 +65,14 @@ class CompatibleSet:
             limit_for,
             generator,
         )
-        self.size, self.known = optima.shape[1], self._measured(optima)
+        self.size, self.known = optima.shape[1], self._measured(optima, objective)
         self.origin: Floats = optima[0]
         self.has_r0 = bool(np.isfinite(self.known.coordinates[0, -1]))
         self.quantities = list(range(self.size + self.has_r0))
         self._saturated: set[End] = set()
         self._confirmed: dict[End, tuple[float, float]] = {}
+        # Wide searches skip what is far stiffer than the best fit. An end stopped by that is left unfinished.
+        self._quick = affordable(objective, self.origin[None])
         self._pull = self._pull_on_r0() if self.has_r0 else 0.0
 
     @property
@@ -80,10 +83,10 @@ class CompatibleSet:
     def limit(self) -> float:
         return self._limit_for(self.minimum)
 
-    def _measured(self, points: Floats) -> Solved:
-        p = self._objective.box.parameters(points)
+    def _measured(self, points: Floats, objective: Objective) -> Solved:
+        p = objective.box.parameters(points)
         log_r0 = np.log(r0_values(self._generation, p) + _R0_FLOOR)
-        return Solved(points, self._objective.costs(p), np.column_stack([points, log_r0]))
+        return Solved(points, objective.costs(p), np.column_stack([points, log_r0]))
 
     def _log_r0(self, points: Floats) -> tuple[Floats, Floats]:
         assert self._generation is not None
@@ -97,18 +100,21 @@ class CompatibleSet:
         slope = float(np.linalg.norm(self._log_r0(self.origin[None])[1]))
         return float(max(stiffest / max(slope, 0.1), 300 * np.sqrt(max(self.limit - self.minimum, 0))))
 
-    def solve(self, quantities: Indices, targets: Floats, starts: Floats, tolerance: float = 1e-11) -> Solved:
+    def solve(
+        self, quantities: Indices, targets: Floats, starts: Floats, tolerance: float = 1e-11, wide: bool = False
+    ) -> Solved:
         """For each row, the best point with that quantity at its target, from several ``starts`` (rows, tries, size).
 
         An earlier try is preferred unless a later one is clearly better, which keeps a flat profile's path smooth.
         """
         rows, tries = starts.shape[:2]
+        objective = self._quick if wide else self._objective
         quantity, target = np.repeat(quantities, tries), np.repeat(targets, tries)
         held = np.arange(self.size) == quantity[:, None]
         pulled = quantity == self.size
 
         def residuals(points: Floats, at: Indices) -> tuple[Floats, Floats]:
-            values, jacobian = self._objective.residuals(points)
+            values, jacobian = objective.residuals(points)
             extra, slope, mine = np.zeros(len(points)), np.zeros(points.shape), pulled[at]
             if mine.any():
                 log_r0, gradient = self._log_r0(points[mine])
@@ -127,7 +133,7 @@ class CompatibleSet:
             enough=1e-9 * margin,
             iterations=iterations,
         )
-        found = self._measured(minima.points)
+        found = self._measured(minima.points, objective)
         pairs = zip(vars(self.known).values(), vars(found).values(), strict=True)
         self.known = Solved(*(np.concatenate(pair) for pair in pairs))
         costs = minima.costs.reshape(rows, tries)
@@ -154,9 +160,9 @@ class CompatibleSet:
         jobs = [(quantity, target) for quantity in range(self.size) for target in np.linspace(0, 1, 13)]
         starts = np.array([np.vstack([self.starts_near(*job, 1), self._scattered(4)]) for job in jobs])
         quantities, targets = zip(*jobs, strict=True)
-        held = self.solve(np.array(quantities), np.array(targets), starts, tolerance=1e-5)
+        held = self.solve(np.array(quantities), np.array(targets), starts, tolerance=1e-5, wide=True)
         # Set free again, these fall into any optimum too narrow for the grid to hit.
-        self.solve(np.full(len(jobs), _NOTHING), np.array(targets), held.points[:, None], tolerance=1e-7)
+        self.solve(np.full(len(jobs), _NOTHING), np.array(targets), held.points[:, None], tolerance=1e-7, wide=True)
 
     def extreme(self, end: End) -> Solved:
         """The compatible point that lies furthest towards that end; the best-fitting one if several do."""
@@ -210,7 +216,7 @@ class CompatibleSet:
         quantities = np.array([quantity for quantity, _ in ends])
         inner = np.array([self.reach(end) for end in ends])
         starts = np.repeat([self.extreme(end).points for end in ends], len(_LADDER), axis=0)
-        steps = self.solve(np.repeat(quantities, len(_LADDER)), ladders.ravel(), starts, tolerance=1e-7)
+        steps = self.solve(np.repeat(quantities, len(_LADDER)), ladders.ravel(), starts, tolerance=1e-7, wide=True)
         inside = (steps.costs <= self.limit).reshape(ladders.shape)
         self._saturated = self._saturated - set(ends) | {end for end, row in zip(ends, inside, strict=True) if row[-1]}
         crossing = np.flatnonzero(~inside[:, -1])
@@ -245,7 +251,7 @@ class CompatibleSet:
         if jobs:
             starts = np.array([np.vstack([self.starts_near(*job, 2), self._scattered(_RIVALS)]) for job in jobs])
             quantities, targets = zip(*jobs, strict=True)
-            self.solve(np.array(quantities), np.array(targets), starts, tolerance=1e-7)
+            self.solve(np.array(quantities), np.array(targets), starts, tolerance=1e-7, wide=True)
 
     def curves(self, count: int) -> list[Solved]:
         """Each quantity's profile across its interval and a little beyond, ends included, in rising order."""

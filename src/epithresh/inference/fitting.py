@@ -4,17 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.stats import chi2, qmc
+from scipy.special import chdtrc
 
 from epithresh.dynamics.simulation import Simulation, simulate
 from epithresh.engine.arrays import Floats
 from epithresh.engine.integration import EngineName, Solver
-from epithresh.engine.least_squares import Minima, minimise
 from epithresh.errors import ComputationError, InputError, require_count
 from epithresh.inference.objective import Objective, fit_plan
+from epithresh.inference.search import search
 from epithresh.model.loading import StudyLike, as_study
 from epithresh.model.study import Study
-from epithresh.progress import progress
 from epithresh.results import INTERNAL, Result
 from epithresh.theory.disease_free import NoDiseaseFreeState
 from epithresh.theory.next_generation import NextGeneration
@@ -23,7 +22,6 @@ from epithresh.theory.reproduction import reproduction_number, split_used, thres
 DEFAULT_STARTS = 100
 ROUND_OFF = 1e-16
 """A mean squared relative error below this is the solver's own, and the fit is exact."""
-_ITERATIONS = 300
 
 
 @dataclass(frozen=True)
@@ -104,28 +102,6 @@ def finite_or_none(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def search(objective: Objective, first: Floats, count: int, generator: np.random.Generator) -> Minima:
-    """Minimise from the rows of ``first``, then from a Latin hypercube over the bounds, ``count`` starts in all."""
-    size = len(objective.box.names)
-    starts = np.vstack([first, qmc.LatinHypercube(size, rng=generator).random(max(count - len(first), 0))])
-    with progress("Fitting", _ITERATIONS) as advance:
-        minima = minimise(
-            lambda points, _: objective.residuals(points),
-            starts,
-            np.zeros(size),
-            np.ones(size),
-            iterations=_ITERATIONS,
-            enough=1e-25,
-            advance=advance,
-        )
-    if not np.isfinite(minima.costs).any():
-        raise ComputationError(
-            "The model could not be solved from any starting point. Check that the bounds keep initial values "
-            'non-negative, and that "epithresh simulate" works over the times of the data.'
-        )
-    return minima
-
-
 def best_of(costs: Floats) -> int:
     """The first among those that tie to round-off, so that a tie goes to the search from the file's own values."""
     return int(np.argmax(costs <= costs.min() * (1 + 1e-10) + 1e-22))
@@ -159,7 +135,8 @@ def fit(
     ends: list[Start] = []
     good, spread, unique, warnings = 0, {}, None, []
     if not evaluate:
-        minima = search(objective, box.points(study.vector[box.columns])[None], starts, np.random.default_rng(seed))
+        objective, minima, passed_over = search(objective, [study.parameters], starts, np.random.default_rng(seed))
+        box = objective.box
         best, r0 = best_of(minima.costs), r0_values(generation, box.parameters(minima.points))
         order = sorted(range(starts), key=lambda i: (i != best, minima.costs[i]))
         ends = [
@@ -178,7 +155,7 @@ def fit(
         spread = {name: (float(c.min()), float(c.max())) for name, c in columns.items() if np.isfinite(c).all()}
         good, unique = int(tied.sum()), _is_unique(objective, minima.points[tied], minima.points[best])
         study = study.with_values(ends[0].estimates)
-        warnings = _search_warnings(ends, good, unique, box.at_bounds(minima.points[best]))
+        warnings = _search_warnings(ends, good, unique, box.at_bounds(minima.points[best])) + passed_over
 
     p = study.vector[None]
     (predicted,), (cost,) = objective.predictions(p), objective.costs(p)
@@ -248,7 +225,7 @@ def _search_warnings(ends: list[Start], good: int, unique: bool, at_bounds: Mapp
 def poor_fit_warning(objective: Objective, cost: float) -> list[str]:
     """Twice the cost of a likelihood is its deviance, which is about chi-squared if the noise model is right."""
     freedom = max(int(objective.used.sum()) - len(objective.box.names), 1)
-    if not objective.is_likelihood or chi2.sf(2 * cost, freedom) > 1e-3:
+    if not objective.is_likelihood or chdtrc(freedom, 2 * cost) > 1e-3:
         return []
     return [
         f"The data scatter more than the noise model allows (deviance {2 * cost:.3g} on {freedom} degrees of "

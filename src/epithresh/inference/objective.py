@@ -3,6 +3,9 @@
 Every noise model is written as objective = constant + sum of squared residuals, so one optimiser serves them all.
 """
 
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import gammaln, xlogy
 
@@ -26,29 +29,29 @@ def fit_plan(study: Study) -> FitPlan:
 class Box:
     """Maps the bounds of the estimated parameters on to the unit cube, by ratios where a range spans decades."""
 
-    def __init__(self, study: Study, estimates: tuple[Estimate, ...]) -> None:
-        self.names = [estimate.name for estimate in estimates]
+    def __init__(self, study: Study, estimates: tuple[Estimate, ...], typical: Floats | None = None) -> None:
+        self.estimates, self.names = estimates, [estimate.name for estimate in estimates]
         self.columns = [study.model.parameters.index(name) for name in self.names]
         self.lower: Floats = np.array([estimate.lower for estimate in estimates], dtype=float)
         self.upper: Floats = np.array([estimate.upper for estimate in estimates], dtype=float)
         self._p, width = study.vector, self.upper - self.lower
-        # A range that starts at 0 or below takes its scale from the file's own value.
-        own = self._p[self.columns] - self.lower
-        self._unit: Floats = np.where(self.lower > 0, self.lower, np.where(own > 0, np.minimum(own, width), width))
-        self._length: Floats = np.log1p(width / self._unit)
+        # A range that starts at 0 or below takes its scale from a typical value: by default, the file's own.
+        own = (self._p[self.columns] if typical is None else typical) - self.lower
+        self.unit: Floats = np.where(self.lower > 0, self.lower, np.where(own > 0, np.minimum(own, width), width))
+        self._length: Floats = np.log1p(width / self.unit)
 
     def values(self, points: Floats) -> Floats:
-        inner = np.minimum(self.lower + self._unit * np.expm1(points * self._length), self.upper)
+        inner = np.minimum(self.lower + self.unit * np.expm1(points * self._length), self.upper)
         return np.where(points >= 1, self.upper, inner)
 
     def points(self, values: Floats) -> Floats:
         return np.minimum(
-            np.log1p((np.clip(values, self.lower, self.upper) - self.lower) / self._unit) / self._length, 1.0
+            np.log1p((np.clip(values, self.lower, self.upper) - self.lower) / self.unit) / self._length, 1.0
         )
 
     def slopes(self, points: Floats) -> Floats:
         """The derivative of each value by its coordinate."""
-        return self._unit * self._length * np.exp(points * self._length)
+        return self.unit * self._length * np.exp(points * self._length)
 
     def parameters(self, points: Floats) -> Floats:
         rows = np.tile(self._p, (len(points), 1))
@@ -84,6 +87,17 @@ class Objective:
         with np.errstate(all="ignore"):
             spread = np.log(sd * np.sqrt(2 * np.pi)) + np.where(self._logs, np.log(y), 0.0)
             self.constant = float(weights @ np.where(self._counts, y - xlogy(y, y) + gammaln(y + 1), spread))
+
+    def rescaled(self, typical: Floats) -> "Objective":
+        other = copy(self)
+        other.box = Box(self.study, self.box.estimates, typical)
+        return other
+
+    def limited(self, steps: int | None) -> "Objective":
+        """The same objective, but infinite wherever the model needs more than that many steps."""
+        other = copy(self)
+        other._solver = replace(self._solver, steps=steps)
+        return other
 
     def predictions(self, p: Floats) -> Floats:
         """The model's value for each data point: shape (rows, data)."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
-from scipy.stats import chi2
+from scipy.special import chdtri
 
 from epithresh.engine.arrays import Floats, frozen
 from epithresh.engine.integration import EngineName, Solver
@@ -21,9 +21,9 @@ from epithresh.inference.fitting import (
     key_of,
     poor_fit_warning,
     r0_warnings,
-    search,
 )
 from epithresh.inference.objective import Objective, fit_plan
+from epithresh.inference.search import search
 from epithresh.model.loading import StudyLike, as_study
 from epithresh.model.study import Study
 from epithresh.progress import progress
@@ -119,8 +119,7 @@ def profile(
     earlier = [start.estimates for start in fit.starts] if fit else []
     if earlier and not set(box.names) <= earlier[0].keys():
         raise InputError("the fit is of another study", "Pass the result of fitting this study, or leave it out.")
-    first = box.points(np.array([[values[name] for name in box.names] for values in (study.parameters, *earlier)]))
-    minima = search(objective, first, len(first) if earlier else starts, generator)
+    objective, minima, _ = search(objective, [study.parameters, *earlier], 0 if earlier else starts, generator)
     best = best_of(minima.costs)
     if limit_for(minima.costs[best]) <= minima.costs[best]:
         raise ComputationError(
@@ -128,7 +127,9 @@ def profile(
             f"{objective.constant + minima.costs[best]:.6g}. "
             "Raise the threshold, widen the bounds, or change the model."
         )
-    region = CompatibleSet(objective, generation, np.vstack([minima.points[best], minima.points]), limit_for, generator)
+    region = CompatibleSet(
+        objective, generation, np.vstack([minima.points[best], minima.points[minima.converged]]), limit_for, generator
+    )
     with progress("Profiling", ROUNDS // 2 + 2) as advance:
         region.scan()
         advance()
@@ -200,7 +201,7 @@ def _limit_rule(
                 "Remove threshold_multiple to get 95% intervals.",
                 objective.study.document.place("fit", "threshold_multiple"),
             )
-        rise = float(chi2.ppf(0.95, 1) / 2)
+        rise = float(chdtri(1, 0.05) / 2)
         return lambda least: least + rise, "the minimum plus 1.92, for 95% likelihood-ratio intervals"
     factor = _DEFAULT_MULTIPLE if multiple is None else multiple
     if not 1 < factor < np.inf:
@@ -243,6 +244,10 @@ def _warnings(intervals: Mapping[str, Interval], paths: list[Solved], limit: flo
         if "unfinished" in (interval.lower.status, interval.upper.status):
             warnings.append(f"An end of the interval of {name} was not pinned down: the true interval may be wider.")
         inside = np.flatnonzero(path.costs <= limit)
-        if len(inside) and (path.costs[inside[0] : inside[-1]] > limit + 0.01 * margin).any():
-            warnings.append(f"The interval of {name} has a gap: separate groups of parameter sets fit the data.")
+        # Over many decades of R0 the search, not the fit, is the likelier cause of a high point.
+        vast = name == "R0" and interval.upper.value > 1e4 * interval.lower.value
+        if len(inside) and not vast and (path.costs[inside[0] : inside[-1]] > limit + 0.01 * margin).any():
+            warnings.append(
+                f"The interval of {name} seems to have a gap: separate groups of parameter sets fit the data."
+            )
     return warnings

@@ -1,6 +1,7 @@
 """From a checked study file to the symbolic model."""
 
 import datetime
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal
@@ -9,7 +10,7 @@ import sympy as sp
 
 from epithresh.errors import InputError
 from epithresh.model import limits
-from epithresh.model.document import Document
+from epithresh.model.document import DERIVATIVE_REMEDY, Document
 from epithresh.model.equations import infer_flows, multiplied_out
 from epithresh.model.expressions import TIME, exact, symbol
 from epithresh.model.model import Event, Flow, Model
@@ -155,6 +156,11 @@ class _Builder:
         return {name: sp.Add(*terms[name]) for name in self.scope.compartments}
 
     def _equations(self) -> tuple[dict[str, sp.Expr], dict[str, sp.Expr]]:
+        for key in self._table.equations:
+            if re.fullmatch(r"d.+/\s*dt|.+['′]", key):
+                raise InputError(
+                    f'"{key}" is not a compartment', DERIVATIVE_REMEDY, self._document.key_place("equations", key)
+                )
         keys = {self._compartment(key, "equations", key): key for key in self._table.equations}
         full, written = {}, {}
         for name in self.scope.compartments:
@@ -172,7 +178,7 @@ class _Builder:
         """A point near the initial state with nothing at zero, where the sign of each term can be read."""
         sizes = [self.scope.value_of(value) for value in initial]
         floor = 1e-6 * (max(sizes) or 1.0)
-        point = {symbol(name): value or 1e-9 for name, value in self.scope.values.items()}
+        point = {symbol(name): abs(value) or 1e-9 for name, value in self.scope.values.items()}
         point |= {symbol(name): max(size, floor) for name, size in zip(self.scope.compartments, sizes, strict=True)}
         return point | {TIME: self._start}
 

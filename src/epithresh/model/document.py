@@ -12,6 +12,8 @@ from epithresh.model.names import INVISIBLE, MINUS_SIGNS, NAME, plain_letters
 
 Key = tuple[str | int, ...]
 
+DERIVATIVE_REMEDY = 'Under [equations], put the name alone on the left, as in I = "beta*S*I - gamma*I".'
+
 _PIECE = re.compile(
     r'''(?P<string>"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*')'''
     r"""|(?P<curly>[“„”][^“”"\n]*[”“"]|[‘’][^‘’\n]*[’‘])|(?P<comment>\#[^\n]*)|(?P<mark>[\[\]{}=,\n])"""
@@ -100,6 +102,8 @@ def _syntax_error(message: str, text: str, source: str) -> InputError:
     problem = message[: position.start()] if position else message
     if "overwrite" in problem or "twice" in problem or "Duplicate" in problem:
         problem, remedy = "this key or table is given twice", "Keep one of the two. Each flow begins with [[flows]]."
+    elif re.match(r"\s*(d\w+\s*/\s*dt|\w+['′])\s*=", line):
+        remedy = DERIVATIVE_REMEDY
     elif re.search(r"=\s*-?\d+,\d", line):
         remedy = "Write numbers with a decimal point and no thousands separator, as in 1234.5."
     elif re.search(r"=\s*-?(\.\d+|\d+\.)\s*($|#)", line):

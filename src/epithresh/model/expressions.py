@@ -280,6 +280,8 @@ class _Parser:
         name = "log" if token.text == "ln" else token.text
         if name not in _ARITY:
             otherwise = f"To multiply, write {name}*(...). The functions are {', '.join(_ARITY)}."
+            if self._tokens[self._position + 1].text == "t":
+                otherwise = f"For its present value, write {name} without (t). Delays are not supported."
             raise token.error(f'unknown function "{name}"', suggest(name, _ARITY, otherwise))
         self.take()
         arguments = [self.comparison()]

@@ -132,6 +132,7 @@ class StudyTable(_Table):
     published: dict[str, PublishedTable] = {}
 
 
+_TO_THE_TOP = "Move it to the top of the file, above the first [table]."
 _KINDS = {
     "string_type": "text in quotes",
     "bool_type": "true or false",
@@ -161,9 +162,11 @@ def validate(document: Document) -> StudyTable:
         known = _keys_of(key[:-1])
         remedy = suggest(name, known)
         if heading and name in StudyTable.model_fields:
-            remedy = "Move it to the top of the file, above the first [table]."
+            remedy = _TO_THE_TOP
         where = f" in [{heading}]" if heading else ""
         raise InputError(f'unknown key "{name}"{where}', remedy, document.key_place(*key))
+    if heading and name in ("infected", "time_unit") and kind == "value_error":
+        raise InputError(f'"{name}" stands under [{heading}]', _TO_THE_TOP, document.key_place(*key))
     if kind == "missing" and isinstance(key[-1], str):
         raise InputError(f'"{name}" is missing from [{heading}]', f"Add {name} = ... to it.", document.place(*key))
     context = fault.get("ctx", {})

@@ -36,6 +36,10 @@ def constant(text: str, place: Place, context: str) -> float:
     def refuse(token: Token) -> sp.Expr:
         raise token.error(f'the name "{token.text}" cannot be used', 'Give a number, or arithmetic such as "1/70".')
 
+    if re.fullmatch(r"\s*[\d.]+–[\d.]+\s*", text):
+        raise InputError(
+            f"{context} looks like a range", "Give one number. Ranges belong in [fit.estimate] or --vary.", place
+        )
     return float(_parsed(text, place, context, refuse))
 
 

@@ -40,6 +40,8 @@ def read_series(
 def _table(text: str, columns: tuple[str, str], source: str) -> tuple[list[tuple[int, list[str]]], list[str]]:
     """The rows below the header, which is the first row that names both columns under some delimiter."""
     wanted = [column.strip().casefold() for column in columns]
+    if not text.strip():
+        raise InputError("the file is empty", "Give it a header row and data.", Place(source))
     seen: list[str] = []
     for delimiter in ",;\t|":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)

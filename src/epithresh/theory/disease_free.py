@@ -12,6 +12,11 @@ from epithresh.model.model import Model, per_model
 from epithresh.theory.steady import Steady
 from epithresh.theory.structure import conserved_totals, counters, downstream, populations, sizes
 
+_INFLOW = (
+    "For the R0 of local transmission, set infected immigration to 0. If the inflow comes from a compartment that "
+    'carries infection, add that one to "infected".'
+)
+
 
 class NoDiseaseFreeState(ComputationError):
     """The model has no state without infection from which R0 could be measured."""
@@ -28,7 +33,24 @@ def _susceptible(model: Model) -> list[list[int]]:
             at_risk |= {s.name for s in contacts.free_symbols if contacts.xreplace({s: 0}) == 0} - set(model.infected)
     after = downstream(model, model.infected)
     found = [[i for i in members if model.compartments[i] in at_risk] for members in populations(model)]
-    return [[i for i in candidates if model.compartments[i] not in after] or candidates for candidates in found]
+
+    def relapses(i: int, candidates: list[int]) -> bool:
+        """Whether those at risk here are people who began elsewhere and have been infected already."""
+        return model.compartments[i] in after and bool(
+            _origins(model, i, [j for j in candidates if model.compartments[j] not in after])
+        )
+
+    return [[i for i in candidates if not relapses(i, candidates)] for candidates in found]
+
+
+def _origins(model: Model, index: int, susceptible: list[int]) -> list[int]:
+    """The compartments among ``susceptible`` that the people in one compartment were last in."""
+    ends, reached = {model.compartments[i] for i in susceptible}, {model.compartments[index]}
+    while (
+        fresh := {f.source for f in model.flows if f.source and f.target in reached and f.target not in ends} - reached
+    ):
+        reached |= fresh
+    return [i for i in susceptible if model.compartments[i] in reached]
 
 
 @per_model
@@ -42,13 +64,16 @@ def naive_state(model: Model) -> tuple[sp.Expr, ...]:
         recovered = [i for i in emptied if names[i] not in model.infected]
         if susceptible and not takers and len(recovered) == 1:
             takers, emptied = recovered, [i for i in emptied if i not in recovered]
-        surplus = sp.Add(
-            *(state[i] for i in emptied), *(state[i] - given[names[i]] for i in members if names[i] in given)
-        )
-        held = sp.Add(*(state[i] for i in takers))
-        # A compartment that is held constant takes nobody in.
-        for i in (i for i in takers if model.rates[i] != 0):
-            state[i] += surplus * (state[i] / held if held != 0 else sp.Rational(1, len(takers)))
+        surpluses = {i: state[i] for i in emptied} | {
+            i: state[i] - given[names[i]] for i in members if names[i] in given
+        }
+        for source, surplus in surpluses.items():
+            # People go back to their own group, which matters where groups share only a final compartment.
+            own = (_origins(model, source, takers) if len(takers) > 1 and surplus != 0 else []) or takers
+            held = sp.Add(*(model.initial[i] for i in own))
+            # A compartment that is held constant takes nobody in.
+            for i in (i for i in own if model.rates[i] != 0):
+                state[i] += surplus * (model.initial[i] / held if held != 0 else sp.Rational(1, len(own)))
         for i in emptied:
             if susceptible or names[i] in model.infected:
                 state[i] = sp.S.Zero
@@ -83,7 +108,7 @@ class DiseaseFree:
             i for i, n in enumerate(model.compartments) if n not in model.infected and i not in counters(model)
         ]
         self.system = self._system([i for i in self.uninfected if model.compartments[i] not in model.disease_free])
-        (state,), (found,) = self.system.relax(start[None], p[None])
+        (state,), (found,) = self._settled(start[None], p[None])
         if self._is_drained(start, state):
             self.system, state, found = self._system([]), start, True
         if not (found or self.system.is_steady(state, p)) or not (state >= -1e-12 * self.scale).all():
@@ -99,18 +124,37 @@ class DiseaseFree:
         laws = conserved_totals(self.model, self.p, variables, self.model.infected_indices)
         return Steady(self.model, variables, laws, self._naive, self.scale)
 
+    def _settled(self, start: Floats, p: Floats, iterations: int = 400) -> tuple[Floats, Flags]:
+        """Where the naive state leads. If that is unstable, whatever the naive state emptied is let back in.
+
+        A predator that eats infected prey looks like a recovered class, but can live without the infection.
+        """
+        system = self.system
+        x, found = system.relax(start, p, iterations)
+        rows = np.flatnonzero(found & (system.eigenvalues(x, p).real.max(axis=1, initial=0) > 0))
+        if len(rows):
+            refill = np.isin(range(x.shape[1]), system.free) & (start[rows] == 0)
+            other, settled = system.relax(
+                np.where(refill, initial_state(self.model)(NO_STATE, p[rows]), start[rows]), p[rows]
+            )
+            x[rows[settled]] = other[settled]
+        return x, found
+
     def _require_invariance(self, start: Floats) -> None:
         model = self.model
         states = self.scale * np.random.default_rng(0).uniform(0.1, 1, (5, len(start)))
         states[:, model.infected_indices] = 0
-        inflow = np.abs(rates(model)(states, self.p)).max(axis=0)
-        for i in model.infected_indices:
-            if not inflow[i] <= 1e-30 * self.scale[i]:
+        changes = rates(model)(states, self.p)
+        for name, change, scale in zip(model.compartments, changes.T, self.scale, strict=True):
+            if not np.isfinite(change).all():
                 raise NoDiseaseFreeState(
-                    f"There is no disease-free state: {model.compartments[i]} changes even when every infected "
-                    "compartment is empty, as with infected immigration. R0 is then not defined. For the R0 of local "
-                    "transmission, set that inflow to 0; if it comes from another infected compartment, "
-                    'list that one in "infected".'
+                    f"The derivative of {name} has no value without infection. Check for a division by 0 in its rates."
+                )
+            if name in model.infected and np.abs(change).max() > 1e-30 * scale:
+                cause = _INFLOW if change.max() > 0 else f'A rate is the whole flow: write "gamma*{name}", not "gamma".'
+                raise NoDiseaseFreeState(
+                    f"There is no disease-free state, and so no R0: {name} {'rises' if change.max() > 0 else 'falls'} "
+                    f"even when every infected compartment is empty. {cause}"
                 )
 
     def _is_drained(self, start: Floats, state: Floats) -> bool:
@@ -147,7 +191,7 @@ class DiseaseFree:
             # Newton's method can land on another root, such as the one without mosquitoes.
             found &= ~(system.eigenvalues(x, p).real[:, 0] > 0) | self._is_unstable
         if not found.all():
-            x[~found], found[~found] = system.relax(start[~found], p[~found], iterations=150)
+            x[~found], found[~found] = self._settled(start[~found], p[~found], iterations=150)
         if system.pivots:
             found &= system.is_steady(x, p)
         found &= ~rates(self.model)(x, p)[:, self.model.infected_indices].any(axis=1)

@@ -1,5 +1,6 @@
 """A numerical search for every non-negative equilibrium with some infection."""
 
+from collections.abc import Iterable
 from itertools import combinations
 
 import numpy as np
@@ -12,30 +13,29 @@ _MOST_SUBSPACES = 32
 _SHARES = np.array([1e-4, 1e-3, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95])
 
 
-def absent_with(system: Steady, p: Floats, present: list[int]) -> list[int]:
-    """The infected compartments that stay empty for ever when only those in ``present`` hold anyone."""
+def absent_with(system: Steady, p: Floats, present: Iterable[int]) -> list[int]:
+    """The infected compartments that stay empty for ever when only the compartments in ``present`` hold anyone."""
     model = system.model
     state = system.scale * np.random.default_rng(0).uniform(0.05, 0.2, len(system.scale))
-    absent = [i for i in model.infected_indices if i not in present]
+    empty = sorted(set(range(len(state))) - set(present))
     while True:
         probe = state.copy()
-        probe[absent] = 0
+        probe[empty] = 0
         change = rates(model)(probe, p)
-        if not change[absent].any():
-            return absent
-        absent = [i for i in absent if not change[i]]
+        if not change[empty].any():
+            return [i for i in model.infected_indices if i in empty]
+        empty = [i for i in empty if not change[i]]
 
 
-def _subspaces(system: Steady, p: Floats) -> list[list[int]]:
+def _subspaces(system: Steady, p: Floats, origin: Floats) -> list[list[int]]:
     """The sets of infected compartments that can be absent together: none, or those of some of the strains."""
     infected = system.model.infected_indices
-    found: list[frozenset[int]] = []
-    for i in infected if len(infected) <= 40 else []:
-        found.append(frozenset(absent_with(system, p, [i])))
-    found = list(dict.fromkeys([frozenset(), *found]))
+    healthy = [i for i in np.flatnonzero(origin).tolist() if i not in infected]
+    single = [frozenset(absent_with(system, p, [*healthy, i])) for i in infected if len(infected) <= 40]
+    found = list(dict.fromkeys([frozenset(), *single]))
     for first in found:  # The list grows while it is read, which gives the mixtures of any number of strains.
         for second in found[: found.index(first)]:
-            both = frozenset(absent_with(system, p, [i for i in infected if i not in first & second]))
+            both = frozenset(absent_with(system, p, [*healthy, *(i for i in infected if i not in first & second)]))
             if both not in found and len(found) < _MOST_SUBSPACES:
                 found.append(both)
     return [sorted(absent) for absent in found]
@@ -90,7 +90,7 @@ def endemic_states(system: Steady, p: Floats, healthy: Floats | None, starts: in
     origin = system.reference(NO_STATE, p) if healthy is None else healthy
     starts = int(np.clip(300_000 // len(origin) ** 2, 4, starts))
     found: list[Floats] = []
-    for absent in _subspaces(system, p):
+    for absent in _subspaces(system, p, origin):
         part = system.without(absent)
         if not set(part.variables) & set(infected):
             continue

@@ -135,6 +135,13 @@ def threshold_warnings(model: Model, r0: ReproductionNumber) -> list[str]:
                 f"The inflow {to_text(flow.written)} to {flow.target} may be infected births. It is counted as a "
                 f"transition; to count it as new infections, {how}. That changes R0 but not which side of 1 it is on."
             )
+        if model.flows_inferred and flow.infection and flow.source is None and not flow.stated:
+            contacts = [x for x in flow.rate.free_symbols if x.name in set(model.compartments) - set(model.infected)]
+            if any(flow.rate.xreplace({x: 0}) == 0 for x in contacts):
+                warnings.append(
+                    f"{flow.target} gains {to_text(flow.written)}, but no compartment loses that term. Unless the two "
+                    "are in different units, one of the equations has a slip."
+                )
     if r0.value and r0.f_matrix is not None and r0.v_matrix is not None:
         spectrum = eigenvalues(r0.f_matrix @ residence_times(r0.v_matrix))
         if np.isclose(spectrum, r0.value, rtol=1e-9, atol=0).sum() > 1:

@@ -5,9 +5,17 @@ import sympy as sp
 
 from epithresh.engine.arrays import Flags, Floats, Indices, Spectrum, eigenvalues, everywhere, solve, solve_vectors
 from epithresh.engine.functions import NO_STATE, Function, initial_state, rates
+from epithresh.model.equations import multiplied_out
 from epithresh.model.expressions import exact
-from epithresh.model.model import Model
+from epithresh.model.model import Model, per_model
 from epithresh.theory.structure import conserved_totals, counters
+
+
+@per_model
+def _gross_rates(model: Model) -> Function:
+    """For each compartment, its gains and losses added up without their signs."""
+    terms = (multiplied_out(rate) if len(model.compartments) <= 40 else sp.Add.make_args(rate) for rate in model.rates)
+    return Function(model, (sp.Add(*(sp.Abs(term, evaluate=False) for term in each), evaluate=False) for each in terms))
 
 
 class Steady:
@@ -83,9 +91,12 @@ class Steady:
         return eigenvalues(self.reduced_jacobian(x, p))
 
     def is_steady(self, x: Floats, p: Floats, among: list[int] | None = None) -> Flags:
-        """Whether each rate is negligible beside the flows that make it up, the pivots' included."""
-        among = self.variables if among is None else among
-        gross = (np.abs(self._rates.jacobian(x, p)) * (np.abs(x) + 1e-6 * self.scale)[..., None, :]).sum(axis=-1)
+        """Whether each rate is negligible beside the terms that make it up.
+
+        That takes in the equations which this system leaves out: the pivots', and those of absent compartments.
+        """
+        among = sorted({*self.variables, *self.model.infected_indices}) if among is None else among
+        gross = _gross_rates(self.model)(np.abs(x) + 1e-6 * self.scale, p)
         return everywhere((np.abs(self._rates(x, p)) <= 1e-9 * gross)[..., among])
 
     def _is_small(self, step: Floats, x: Floats) -> Flags:

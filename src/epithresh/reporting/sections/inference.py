@@ -154,8 +154,9 @@ def _verdict(result: Profile) -> str:
     if "R0" not in result.intervals:
         return "R0 is not defined for this model, so the data give no verdict on it."
     lower, upper = result.intervals["R0"].lower, result.intervals["R0"].upper
+    most = "no limit" if upper.status == "bound" and upper.value > 1e9 else r0_number(upper.value)
     held = f", with {names(result.held)} held fixed" if result.held else ""
-    span = f"R0 from {r0_number(lower.value)} to {r0_number(upper.value)}{held}"
+    span = f"R0 from {r0_number(lower.value)} to {most}{held}"
     evidence = (
         f"the {'95% ' if '95%' in result.threshold_rule else ''}interval has {span}"
         if result.is_likelihood

@@ -62,7 +62,10 @@ def r0_finding(analysis: Analysis, where: str = "") -> str:
     else:
         meaning = "a few cases in a population free of infection die out"
     frozen = ", with the rates as they are at the start" if analysis.study.model.depends_on_time else ""
-    return f"R0 is {r0_number(r0)}{where}{frozen}: {meaning}."
+    doubt = (
+        "" if all(check.holds for check in analysis.r0.checks) else " An assumption behind it fails: see the warning."
+    )
+    return f"R0 is {r0_number(r0)}{where}{frozen}: {meaning}.{doubt}"
 
 
 def r0_section(analysis: Analysis, *, with_flows: bool, where: str = "") -> Section:
