@@ -1,5 +1,7 @@
 """Many solves of the India model, beside libRoadRunner and a bare heyoka loop."""
 
+from functools import partial
+
 import heyoka
 import numpy as np
 import roadrunner
@@ -81,6 +83,7 @@ def main():
         "the SciPy path": ours(engine="scipy", workers=1),
         "bare heyoka": bare_loop(start, table),
         "libRoadRunner": road_runner(study, NAMES, table[:, :PEER_ROWS], [5, 8], RTOL),
+        "libRoadRunner at 1e-12": road_runner(study, NAMES, table[:, :PEER_ROWS], [5, 8], RTOL / 1000),
     }
     truth = ours(rtol=1e-14)()
     for k in range(0, ROWS, ROWS // 50):
@@ -93,11 +96,16 @@ def main():
     assert np.array_equal(results["epithresh"], results.pop("two cores")), "results depend on the workers"
     assert max(errors["epithresh"], errors["the SciPy path"]) < RTOL
 
-    one, two, scipy, bare, peer = side_by_side(9, *works.values())
-    peer = [time * ROWS / PEER_ROWS for time in peer]
+    one, two, scipy, bare, *peers = side_by_side(9, *works.values())
+    peer, matched = np.array(peers) * ROWS / PEER_ROWS
+    long = partial(et.simulate, study, times=[2415], parameters=values, rtol=RTOL)
     ratio_table(f"{ROWS:,} parameter sets")
-    ratio_row("libRoadRunner / epithresh, one core", peer, one, at_least=100)
+    ratio_row("libRoadRunner at the same accuracy / epithresh, one core", matched, one, at_least=100)
+    ratio_row("libRoadRunner at the same tolerance / epithresh, one core", peer, one, at_least=100)
     ratio_row("epithresh / bare heyoka loop", one, bare, at_most=2)
     ratio_row("One core / two cores", one, two, at_least=1.6)
-    ratio_row("libRoadRunner / the SciPy path", peer, scipy, at_least=5)
+    ratio_row(
+        "The same over 400 years", *side_by_side(3, partial(long, workers=1), partial(long, workers=2)), at_least=1.6
+    )
+    ratio_row("libRoadRunner at the same tolerance / the SciPy path", peer, scipy, at_least=5)
     print("\nLargest relative error in any row: " + ", ".join(f"{name} {errors[name]:.0e}" for name in results) + ".")

@@ -113,7 +113,7 @@ def bifurcate(study: StudyLike, *, vary: Mapping[str, Sequence[float]], budget: 
         derivation = Derivation(typical, generation) if r0.value is not None else None
     threshold = min(thresholds, key=lambda found: abs(found.value - own), default=None)
     form = None
-    if derivation and threshold and threshold.a is not None:
+    if derivation and threshold and threshold.a is not None and len(thresholds) == 1:
         form = time_for_algebra.attempt("the centre manifold", partial(normal_form, derivation, name))
     plane = _map(study, diagram, derivation, names, ranges, time_for_algebra) if len(names) == 2 else None
     isolated = generation is not None and generation.disease_free.isolated

@@ -121,7 +121,8 @@ def _rows(study: Study, parameters: Mapping[str, ArrayLike]) -> tuple[Floats, bo
         raise InputError(
             "the parameter values do not line up", "Give numbers, or one-dimensional arrays of one length."
         ) from None
-    rows = np.tile(study.vector, (count, 1))
+    # Each parameter's values lie together in memory, which is how the engine reads them.
+    rows = np.repeat(study.vector[:, None], count, axis=1).T
     for name, column in columns.items():
         rows[:, study.model.parameters.index(name)] = column
     return rows, any(column.ndim for column in columns.values())

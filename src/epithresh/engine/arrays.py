@@ -1,6 +1,7 @@
 """Array types, and linear algebra on batches in which some rows may be bad."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,12 +19,14 @@ def _finite_or_identity(matrices: Floats) -> tuple[Floats, Flags]:
 
 def solve(matrices: Floats, right: Floats) -> Floats:
     """Solve a batch of linear systems with matrices on the right. A singular or non-finite one gives NaN."""
+    if np.isfinite(matrices).all():
+        if matrices.shape[-1] == 1 and matrices.all():
+            return right / matrices
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.solve(matrices, right)
     matrices, good = _finite_or_identity(matrices)
-    try:
-        solution = np.linalg.solve(matrices, right)
-    except np.linalg.LinAlgError:
-        good = good & (np.linalg.slogdet(matrices)[0] != 0)
-        solution = np.linalg.solve(np.where(good[..., None, None], matrices, np.eye(matrices.shape[-1])), right)
+    good = good & (np.linalg.slogdet(matrices)[0] != 0)
+    solution = np.linalg.solve(np.where(good[..., None, None], matrices, np.eye(matrices.shape[-1])), right)
     return np.where(good[..., None, None], solution, np.nan)
 
 
@@ -34,8 +37,10 @@ def solve_vectors(matrices: Floats, right: Floats) -> Floats:
 
 def eigenvalues(matrices: Floats) -> Spectrum:
     """Eigenvalues of each matrix, largest real part first. A non-finite matrix gives NaN."""
+    if matrices.shape[-1] == 1:
+        return np.where(np.isfinite(matrices), matrices, np.nan)[..., 0].astype(np.complex128)
     matrices, good = _finite_or_identity(matrices)
-    values = matrices[..., 0] if matrices.shape[-1] == 1 else np.linalg.eigvals(matrices)
+    values = np.linalg.eigvals(matrices)
     return np.where(good[..., None], np.sort(values.astype(np.complex128), axis=-1)[..., ::-1], np.nan)
 
 

@@ -1,6 +1,8 @@
 """Integrating a model for a batch of parameter sets, with exact sensitivities, on whichever solver suits each row."""
 
 import os
+import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from threading import Event
@@ -20,6 +22,8 @@ EngineName = Literal["auto", "heyoka", "scipy"]
 
 # A rate that depends on time can hold a pulse that no error estimate sees coming.
 _LEAST_STEPS_WHEN_FORCED = 500
+# Threads hand Python's lock over twice for each batch of rows, which costs more than a batch of very quick rows.
+_LEAST_SECONDS_FOR_THREADS = 6e-6
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,7 @@ def integrate(
     grid = times if times[0] == model.start else np.append(model.start, times)
     longest = (grid[-1] - grid[0]) / _LEAST_STEPS_WHEN_FORCED if model.depends_on_time and len(grid) > 1 else np.inf
     job = _Job(model, system, varied, solver, grid, longest, solver.chosen(model, varied) == "heyoka" and len(grid) > 1)
-    result = np.empty((len(p), len(times), system.size))
+    result = np.empty((len(times), system.size, len(p))).transpose(2, 0, 1)
     solved = np.empty(len(p), dtype=bool)
 
     def solve(part: slice) -> None:
@@ -86,19 +90,27 @@ def integrate(
         result[part], solved[part] = found[:, len(grid) - len(times) :], _complete(found)
 
     parts = list(chunks(len(p), job.rows_at_once(len(p))))
-    workers = min(solver.workers or _available_cores(), len(parts)) if job.use_taylor else 1
     if len(parts) == 1:
         solve(parts[0])
     else:
-        job.prepare()
-        with progress("Integrating", len(parts)) as advance, ThreadPoolExecutor(workers) as pool:
-            try:
-                for _ in (pool.map if workers > 1 else map)(solve, parts):
-                    advance()
-            finally:
-                job.cancelled.set()
+        _share_out(job, solve, parts)
     blocks = result.reshape(len(p), len(times), 1 + len(varied), count)
     return Trajectories(blocks[:, :, 0], blocks[:, :, 1:], solved)
+
+
+def _share_out(job: "_Job", solve: Callable[[slice], None], parts: list[slice]) -> None:
+    """Solve the parts, on several threads if the first shows that rows take long enough to gain by it."""
+    job.prepare()
+    began = time.perf_counter()
+    solve(parts[0])
+    worthwhile = job.use_taylor and (time.perf_counter() - began) / parts[0].stop > _LEAST_SECONDS_FOR_THREADS
+    workers = (job.solver.workers or _available_cores()) if worthwhile else 1
+    with progress("Integrating", len(parts) - 1) as advance, ThreadPoolExecutor(workers) as pool:
+        try:
+            for _ in (pool.map if workers > 1 else map)(solve, parts[1:]):
+                advance()
+        finally:
+            job.cancelled.set()
 
 
 def _complete(result: Floats) -> Flags:
@@ -138,7 +150,7 @@ class _Job:
         """States and sensitivities on the grid: shape (rows, times, size)."""
         initial = initial_state(self.model)
         seeds = scales[:, :, None] * unit_vectors(p.shape[1], list(self.varied))
-        state = np.zeros((len(p), 1 + len(self.varied), self.system.compartments))
+        state = np.zeros((1 + len(self.varied), self.system.compartments, len(p))).transpose(2, 0, 1)
         state[:, 0] = initial(NO_STATE, p) if start is None else start
         if self.varied and start is None:
             state[:, 1:] = initial(NO_STATE, p[:, None], (None, seeds))

@@ -98,6 +98,56 @@ def _learned(bending: Floats, here: _Linearised, trial: _Linearised, remaining: 
     return result
 
 
+class _Descent:
+    """The state of every row. A round evaluates one point for each, whatever stage of a step it is at."""
+
+    def __init__(self, residuals: Residuals, starts: Floats, lower: Floats, upper: Floats, tolerance: float) -> None:
+        self._residuals, self._lower, self._upper, self._tolerance = residuals, lower, upper, tolerance
+        rows = np.arange(len(starts))
+        self.best = _Linearised.at(residuals, np.clip(starts, lower, upper), rows)
+        self.converged = np.zeros(len(starts), dtype=bool)
+        self._base = self.best[rows]
+        self._corrections = np.zeros(len(starts), dtype=np.intp)
+        self._damping, self._expected = np.full(len(starts), 1e-5), np.zeros(len(starts))
+        self._bending = np.zeros((*starts.shape, starts.shape[1]))
+
+    def advance(self, rows: Indices) -> None:
+        base, bending, fresh = self._base[rows], self._bending[rows], self._corrections[rows] == 0
+        damping = np.maximum(self._damping[rows], ~fresh * 1e-6)
+        trial = _Linearised.at(
+            self._residuals, _step(base, bending, damping, self._lower[rows], self._upper[rows]), rows
+        )
+        step = trial.points - base.points
+        change = _times(base.jacobians, step)
+        promised = -(change * (2 * base.values + change)).sum(axis=1) - (step * _times(bending, step)).sum(axis=1)
+        expected = self._expected[rows] = np.where(fresh, promised, self._expected[rows])
+        learned = _learned(bending, base, trial, base.values + change)
+        self._bending[rows] = np.where(fresh[:, None, None] & np.isfinite(learned), learned, bending)
+
+        # In a narrow curved valley a long step lands on the wall; further steps from there return to the floor.
+        cost = self.best.costs[rows]
+        hopeful = np.where(fresh, np.isfinite(trial.costs), trial.costs < 0.5 * base.costs)
+        worse = np.flatnonzero(~fresh & (trial.costs >= base.costs))
+        trial[worse] = base[worse]
+        gain = cost - trial.costs
+        negligible = (np.abs(expected) <= self._tolerance * cost) | (fresh & (np.abs(step).max(axis=1) < 1e-14))
+        again = hopeful & ~negligible & (gain < 0.3 * expected) & (self._corrections[rows] < _CORRECTIONS)
+        self._corrections[rows] = (self._corrections[rows] + 1) * again
+
+        accepted, damping = (gain > 0) & ~again, self._damping[rows]
+        negligible &= gain <= 10 * self._tolerance * cost
+        self.converged[rows] = negligible & (~accepted | (damping <= 1e-9))
+        factor = np.where(accepted, np.where(gain < 0.25 * expected, 1.5, np.where(gain < 0.6 * expected, 0.5, 0.1)), 8)
+        self._damping[rows] = np.maximum(
+            damping * np.where(again, 1, np.where(negligible, 1e-4, factor)), _LEAST_DAMPING
+        )
+        # While the cost falls fast the residuals are on their way to 0, and Gauss-Newton is the better model.
+        self._bending[rows[accepted & (gain > 0.3 * cost)]] = 0
+        self.best[rows[accepted]] = trial[accepted]
+        self._base[rows] = self.best[rows]
+        self._base[rows[again]] = trial[again]
+
+
 def minimise(
     residuals: Residuals,
     starts: Floats,
@@ -106,7 +156,7 @@ def minimise(
     *,
     tolerance: float = 1e-12,
     enough: float = 1e-28,
-    iterations: int = 200,
+    evaluations: int = 400,
     advance: Callable[[], None] = lambda: None,
 ) -> Minima:
     """Minimise each row's sum of squares. Variables should be scaled so that their ranges are about 1.
@@ -115,46 +165,12 @@ def minimise(
     """
     lower, upper = np.broadcast_to(lower, starts.shape), np.broadcast_to(upper, starts.shape)
     with np.errstate(all="ignore"):
-        best = _Linearised.at(residuals, np.clip(starts, lower, upper), np.arange(len(starts)))
-        damping, converged = np.full(len(starts), 1e-5), best.costs <= enough
-        bending = np.zeros((*starts.shape, starts.shape[1]))
-        for _ in range(iterations):
-            rows = np.flatnonzero(~converged & np.isfinite(best.costs))
+        descent = _Descent(residuals, starts, lower, upper, tolerance)
+        best = descent.best
+        for _ in range(evaluations):
+            rows = np.flatnonzero(~descent.converged & np.isfinite(best.costs) & (best.costs > enough))
             if not len(rows):
                 break
-            here, low, high = best[rows], lower[rows], upper[rows]
-            trial = _Linearised.at(residuals, _step(here, bending[rows], damping[rows], low, high), rows)
-            step = trial.points - here.points
-            change = _times(here.jacobians, step)
-            expected = -(change * (2 * here.values + change)).sum(axis=1) - (step * _times(bending[rows], step)).sum(
-                axis=1
-            )
-            learned = _learned(bending[rows], here, trial, here.values + change)
-
-            # In a narrow curved valley a long step lands on the wall; further steps from there return to the floor.
-            hopeful = np.isfinite(trial.costs) & (expected > tolerance * here.costs)
-            for _ in range(_CORRECTIONS):
-                poor = np.flatnonzero(hopeful & (here.costs - trial.costs < 0.3 * expected))
-                if not len(poor):
-                    break
-                again = _step(trial[poor], learned[poor], np.maximum(damping[rows[poor]], 1e-6), low[poor], high[poor])
-                corrected = _Linearised.at(residuals, again, rows[poor])
-                better = corrected.costs < trial.costs[poor]
-                hopeful[poor] = corrected.costs < 0.5 * trial.costs[poor]
-                trial[poor[better]] = corrected[better]
-
-            gain = here.costs - trial.costs
-            accepted = gain > 0
-            # While the cost falls fast the residuals are on their way to 0, and Gauss-Newton is the better model.
-            bending[rows] = np.where((gain > 0.3 * here.costs)[:, None, None] | ~np.isfinite(learned), 0, learned)
-            negligible = (np.abs(expected) <= tolerance * here.costs) | (np.abs(step).max(axis=1) < 1e-14)
-            negligible &= gain <= 10 * tolerance * here.costs
-            done = negligible & (~accepted | (damping[rows] <= 1e-9))
-            factor = np.where(
-                accepted, np.where(gain < 0.25 * expected, 1.5, np.where(gain < 0.6 * expected, 0.5, 0.1)), 8
-            )
-            damping[rows] = np.maximum(damping[rows] * np.where(negligible, 1e-4, factor), _LEAST_DAMPING)
-            best[rows[accepted]] = trial[accepted]
-            converged[rows] = done | (best.costs[rows] <= enough)
+            descent.advance(rows)
             advance()
-    return Minima(best.points, best.costs, converged)
+    return Minima(best.points, best.costs, descent.converged | (best.costs <= enough))

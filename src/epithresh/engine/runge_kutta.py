@@ -6,12 +6,10 @@ Step control and the test for stiffness follow Hairer, Nørsett and Wanner, Solv
 from typing import Any
 
 import numpy as np
-from scipy.integrate import DOP853
 
 from epithresh.engine.arrays import Floats
 from epithresh.engine.system import System
 
-_TABLEAU: Any = DOP853
 _MOST_STEPS = 20_000
 _STIFF_STEPS = 15
 _STEPS_WORTH_AN_IMPLICIT_METHOD = 500
@@ -81,16 +79,19 @@ def _attempt(
     system: System, t: Floats, y: Floats, p: Floats, slope: Floats, h: Floats, window: tuple[Floats, Floats]
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """One step: the new state, its derivative, the relative error, and the step times the fastest rate."""
-    stages = np.empty((_TABLEAU.n_stages + 1, *y.shape))
+    from scipy.integrate import DOP853  # Loaded late, as it takes longer than a whole fit on the other engine.
+
+    tableau: Any = DOP853
+    stages = np.empty((tableau.n_stages + 1, *y.shape))
     stages[0] = slope
-    times = np.clip(t + _TABLEAU.C[:, None] * h, *window)
-    for s in range(1, _TABLEAU.n_stages):
-        trial = y + h * _combined(_TABLEAU.A[s, :s], stages)
+    times = np.clip(t + tableau.C[:, None] * h, *window)
+    for s in range(1, tableau.n_stages):
+        trial = y + h * _combined(tableau.A[s, :s], stages)
         stages[s] = system.derivative(times[s], trial, p)
-    new = y + h * _combined(_TABLEAU.B, stages)
+    new = y + h * _combined(tableau.B, stages)
     stages[-1] = system.derivative(times[-1], new, p)
     scale = _error_scale(system, y, new)
-    fifth, third = (np.abs(_combined(weights, stages) / scale).max(axis=0) for weights in (_TABLEAU.E5, _TABLEAU.E3))
+    fifth, third = (np.abs(_combined(weights, stages) / scale).max(axis=0) for weights in (tableau.E5, tableau.E3))
     error = h * fifth**2 / np.sqrt(fifth**2 + 0.01 * third**2 + 1e-300)
     stiffness = h * np.abs((stages[-1] - stages[-2]) / scale).max(axis=0) / np.abs((new - trial) / scale).max(axis=0)
     return new, stages[-1], error, stiffness

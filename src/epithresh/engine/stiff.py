@@ -4,7 +4,6 @@ import threading
 import warnings
 
 import numpy as np
-from scipy.integrate import LSODA
 
 from epithresh.engine.arrays import Floats
 from epithresh.engine.runge_kutta import inside
@@ -17,6 +16,8 @@ _ONE_AT_A_TIME = threading.Lock()  # Neither LSODA nor the filter on warnings is
 
 def solve(system: System, start: Floats, p: Floats, grid: Floats, tolerance: float, longest_step: float) -> Floats:
     """States of shape (times, size), with NaN from where the solution could not be continued."""
+    from scipy.integrate import LSODA
+
     result = np.full((len(grid), system.size), np.nan)
     done = np.searchsorted(grid, grid[0], side="right")
     result[:done] = start

@@ -14,7 +14,7 @@ import numpy as np
 from epithresh.engine.arrays import Flags, Floats
 from epithresh.engine.system import System
 
-_FIRST_STEPS = 128
+_FIRST_STEPS = 200
 _MOST_STEPS = 50_000
 _MOST_WORK = 20_000_000  # Steps times operations: about a second, which is how long Ctrl-C may have to wait.
 _MOST_UNROLLED_NODES = 40
@@ -112,7 +112,7 @@ class TaylorSolver:
         rows = np.flatnonzero(again)
         while len(rows):
             result[rows], again = sweep.run(start[rows], p[rows], most)
-            rows = rows[again]
+            rows = rows[again & ~again.all()]  # A pass that settles no row would repeat for ever.
         self._idle.put(integrator)
         return result
 
@@ -123,7 +123,7 @@ class _Sweep:
     def __init__(self, integrator: Any, grid: Floats, longest_step: float, most_steps: int, cancelled: Event) -> None:
         self._integrator, self._grid, self._most_steps, self._cancelled = integrator, grid, most_steps, cancelled
         self._state, self._pars, self._clock = integrator.state, integrator.pars, integrator.time
-        self._lanes = len(self._clock)
+        self._lanes, self._start, self._propagate = len(self._clock), float(grid[0]), integrator.propagate_until
         self._limits: dict[str, float] = {"max_delta_t": longest_step} if longest_step < np.inf else {}
         self._times = np.repeat(grid[:, None], self._lanes, axis=1)
         # Stopping at each time is twice as fast as interpolating, until the stops outnumber the natural steps.
@@ -139,35 +139,36 @@ class _Sweep:
     def run(self, start: Floats, p: Floats, steps: int) -> tuple[Floats, Flags]:
         """The states, and which rows are worth another run."""
         own, parameters = self._in_batches(start), self._in_batches(p[:, : len(self._pars)])
-        result = np.empty((len(own), len(self._grid), *self._state.shape))
-        result[:, 0, :-2], result[:, 0, -1] = own, 0.0
-        result[:, 0, -2] = np.maximum(np.abs(result[:, 0, :-2]).max(axis=1), 1.0)
+        table = np.empty((len(self._grid), len(self._state), len(own), self._lanes))
+        result = table.transpose(2, 0, 1, 3)
+        result[:, 0, :-2], table[0, -1] = own, 0.0
+        table[0, -2] = np.maximum(np.abs(table[0, :-2]).max(axis=0), 1.0)
         again = np.zeros((len(own), self._lanes), dtype=bool)
         self._limits["max_steps"] = steps
+        fill = self._stop_by_stop if self._stops else self._through_grid
         for batch, (out, pars) in enumerate(zip(result, parameters, strict=True)):
             if self._cancelled.is_set():
                 raise KeyboardInterrupt
             self._pars[...] = pars
-            if not (self._stop_by_stop(out) or self._through_grid(out)):
+            self._state[...] = out[0]
+            self._integrator.set_time(self._start)
+            if not fill(out):
                 again[batch] = self._worth_another_run(np.isnan(out[-1, 0]))
-                if again[batch].mean() > 0.5:
+                if again[batch].mean() > 0.5 and np.isin(self._clock, self._grid).mean() < 0.5:
                     self._limits["max_steps"] = self._most_steps
-        states = result[:, :, :-2].transpose(0, 3, 1, 2).reshape(-1, len(self._grid), start.shape[1])
+        states = table.reshape(*table.shape[:2], -1)[:, :-2].transpose(2, 0, 1)
         return states[: len(start)], again.ravel()[: len(start)]
 
     def _stop_by_stop(self, out: Floats) -> bool:
-        self._state[...] = out[0]
-        self._integrator.set_time(self._grid[0])
         for i, time, arrived in self._stops:
-            self._integrator.propagate_until(time, **self._limits)
-            if self._clock.tobytes() != arrived:
-                return False
+            self._propagate(time, **self._limits)
             out[i] = self._state
-        return bool(self._stops)
+            if self._clock.tobytes() != arrived:
+                out[i, :, self._clock != time], out[i + 1 :] = np.nan, np.nan
+                return False
+        return True
 
     def _through_grid(self, out: Floats) -> bool:
-        self._state[...] = out[0]
-        self._integrator.set_time(self._grid[0])
         out[1:] = self._integrator.propagate_grid(self._times, **self._limits)[1][1:]
         return bool(np.isfinite(out[-1, 0]).all())
 
@@ -175,6 +176,6 @@ class _Sweep:
         overflowed: Flags = np.array([outcome[0].name == "err_nf_state" for outcome in self._integrator.propagate_res])
         if overflowed.any():
             return unfinished & ~overflowed  # One lane that overflows stops them all.
-        covered = (self._clock - self._grid[0]) / (self._grid[-1] - self._grid[0])
-        worth: Flags = unfinished & (covered * self._most_steps > self._limits["max_steps"])
-        return worth
+        covered = (self._clock - self._start) / (self._grid[-1] - self._start)
+        waiting: Flags = np.isin(self._clock, self._grid[1:])  # These reached a stop that another lane did not.
+        return unfinished & (waiting | (covered * self._most_steps > self._limits["max_steps"]))

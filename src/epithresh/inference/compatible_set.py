@@ -123,7 +123,7 @@ class CompatibleSet:
 
         margin = max(self.limit - self.minimum, 0.0)
         lower, upper = (np.where(held, target[:, None], bound) for bound in (0.0, 1.0))
-        iterations = 80 if tolerance < 1e-8 else 30
+        evaluations = 150 if tolerance < 1e-8 else 40
         minima = minimise(
             residuals,
             starts.reshape(-1, self.size),
@@ -131,7 +131,7 @@ class CompatibleSet:
             upper,
             tolerance=tolerance,
             enough=1e-9 * margin,
-            iterations=iterations,
+            evaluations=evaluations,
         )
         found = self._measured(minima.points, objective)
         pairs = zip(vars(self.known).values(), vars(found).values(), strict=True)

@@ -10,7 +10,7 @@ from epithresh.errors import ComputationError
 from epithresh.inference.objective import Objective
 from epithresh.progress import progress
 
-_ITERATIONS = 300
+_EVALUATIONS = 500
 _STEP_LIMITS = (250, 2000)
 _HEADROOM = 4
 _SCREENED = 512
@@ -76,7 +76,7 @@ def search(
     )
     starts = starts[: max(count, len(given))]
     quick = affordable(objective, starts)
-    with progress("Fitting", _ITERATIONS) as advance:
+    with progress("Fitting", _EVALUATIONS) as advance:
 
         def descend(function: Objective, points: Floats) -> Minima:
             bounds = np.zeros(len(names)), np.ones(len(names))
@@ -84,7 +84,7 @@ def search(
                 lambda at, _: function.residuals(at),
                 points,
                 *bounds,
-                iterations=_ITERATIONS,
+                evaluations=_EVALUATIONS,
                 enough=1e-25,
                 advance=advance,
             )

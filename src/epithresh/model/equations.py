@@ -91,7 +91,11 @@ class _Inference:
         groups: dict[sp.Expr, list[Piece]] = defaultdict(list)
         for name, equation in self._equations.items():
             for whole in sp.Add.make_args(equation):
-                if name in self._infected and self._has_implicit_susceptibles(whole):
+                if (
+                    name in self._infected
+                    and self._has_implicit_susceptibles(whole)
+                    and not self._is_growth(name, whole)
+                ):
                     yield (None, name, True), whole
                     continue
                 coefficients: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
@@ -109,6 +113,16 @@ class _Inference:
     def _is_state_power(self, factor: sp.Expr) -> bool:
         base, exponent = factor.as_base_exp()
         return bool(base in self._states and self._value(exponent) > 0)
+
+    def _is_growth(self, name: str, term: sp.Expr) -> bool:
+        """Logistic growth of a pathogen looks like infection, but stands beside a host with susceptibles of its own."""
+        return (
+            self._involves(term) == {symbol(name)}
+            and self._involves(self._equations[name]) > {symbol(name)}
+            and any(
+                self._involves(self._equations[other]) - self._infected_symbols for other in self._infected - {name}
+            )
+        )
 
     def _has_implicit_susceptibles(self, term: sp.Expr) -> bool:
         """Whether this is a term like beta*(N - I)*I, in a model with no equation for the susceptibles."""

@@ -191,9 +191,14 @@ class Derivation:
         value = self.critical_at_guide(parameter.name)
         point = self.point_at(with_column(self.p, self.model.parameters.index(parameter.name), np.array([value]))[0])
         solution = eliminate([self._threshold_condition], [parameter], point)
-        if solution.polynomials:
-            return _quadratic_root(solution.polynomials[parameter], value, point)
-        return solution.values[parameter]
+        formula = solution.values.get(parameter)
+        if formula is None:
+            formula = _quadratic_root(solution.polynomials[parameter], value, point)
+        # With several roots, the one nearest the generic point need not be the one that the study reports.
+        reported = critical_values(self.generation, [parameter.name])[parameter.name]
+        if reported is not None:
+            require_match(formula, self.point_at(self.generation.p), reported)
+        return formula
 
     def critical_at_guide(self, name: str) -> float:
         value = critical_values(self.guide, [name])[name]

@@ -42,6 +42,8 @@ def residence_times(v: Floats) -> Floats:
 
 def perron_vectors(f: Floats, v: Floats, r0: Floats) -> tuple[Floats, Floats]:
     """Left and right null vectors of F - R0 V, by inverse iteration, which keeps them positive even at a tie."""
+    if f.shape[-1] == 1:
+        return np.ones(f.shape[:-1]), np.ones(f.shape[:-1])
     shifted = (r0 * (1 + 1e-10))[..., None, None] * v - f
     left = right = np.ones(f.shape[:-1])
     for _ in range(3):

@@ -1,5 +1,7 @@
 """The equations for an equilibrium, with conserved totals and counters taken out, solved for batches of rows."""
 
+from functools import cached_property
+
 import numpy as np
 import sympy as sp
 
@@ -76,7 +78,7 @@ class Steady:
             result[..., self.variables, :] = -solve(self.jacobian(x, p), push)
         return result
 
-    @property
+    @cached_property
     def embedding(self) -> Floats:
         """Maps a change of the free compartments to a change of all, with the totals kept."""
         matrix = np.eye(len(self.scale))[:, self.free]
