@@ -1,8 +1,8 @@
 """How cost grows with samples, starts, data and compartments; stiff rows; memory; and Ctrl-C."""
 
-import os
 import signal
 import subprocess
+import sys
 import tempfile
 import time
 from functools import partial
@@ -102,11 +102,14 @@ def stiffness(india):
 
 
 def peak_memory(*arguments):
-    child = subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    # A child's peak counts the memory of the process that started it, so a small one stands in between.
+    watcher = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
     began = time.perf_counter()
-    _, status, usage = os.wait4(child.pid, 0)
-    assert status == 0
-    return duration([time.perf_counter() - began]), f"{usage.ru_maxrss / 1000:.0f} MB"
+    kilobytes = int(process(sys.executable, "-c", watcher, *COMMAND, *arguments))
+    return duration([time.perf_counter() - began]), f"{kilobytes / 1000:.0f} MB"
 
 
 def stopping_time(wait, *arguments):

@@ -1,6 +1,7 @@
 """A model's expressions as functions of batches of states and parameters, with exact derivatives."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -23,6 +24,9 @@ def translate(model: Model, expressions: Iterable[sp.Expr]) -> tuple[Graph, list
     inputs |= {s: graph.input("p", i) for i, s in enumerate(model.parameter_symbols)}
     translator = Translator(graph, inputs | {TIME: graph.input("t", 0)}, model.state_symbols)
     return graph, [translator(sp.S.Zero + expression) for expression in expressions]
+
+
+_common_shape = lru_cache(maxsize=1024)(np.broadcast_shapes)
 
 
 def _first(array: Floats) -> Floats:
@@ -66,7 +70,7 @@ class Function:
             groups |= {f"{group}{order}": change for group, change in given.items()}
             orders.append("".join(given))
         tape = self._tape(tuple(orders))
-        shape = np.broadcast_shapes(*(array.shape[:-1] for array in groups.values()))
+        shape = _common_shape(*(array.shape[:-1] for array in groups.values()))
         inputs = {group: _first(array) for group, array in groups.items()}
         with np.errstate(all="ignore"):
             result = tape(inputs, shape)

@@ -104,7 +104,7 @@ def _share_out(job: "_Job", solve: Callable[[slice], None], parts: list[slice]) 
     began = time.perf_counter()
     solve(parts[0])
     worthwhile = job.use_taylor and (time.perf_counter() - began) / parts[0].stop > _LEAST_SECONDS_FOR_THREADS
-    workers = (job.solver.workers or _available_cores()) if worthwhile else 1
+    workers = min(job.solver.workers or _available_cores(), len(parts) - 1) if worthwhile else 1
     with progress("Integrating", len(parts) - 1) as advance, ThreadPoolExecutor(workers) as pool:
         try:
             for _ in (pool.map if workers > 1 else map)(solve, parts[1:]):

@@ -90,7 +90,9 @@ class TaylorSolver:
         compact = system.operations > _MOST_UNROLLED_NODES
         self._most_steps = min(_MOST_STEPS, _MOST_WORK // system.operations)
         state = np.ones((system.size + 2, 8 if system.operations > _MOST_WIDE_NODES else 32))
-        self._original = hy.taylor_adaptive_batch(_equations(system, hy), state, tol=tolerance, compact_mode=compact)
+        # fast_math turns the recurrences' divisions into products. heyoka tests for overflow outside that code.
+        options = {"tol": tolerance, "compact_mode": compact, "fast_math": True}
+        self._original = hy.taylor_adaptive_batch(_equations(system, hy), state, **options)
         self._idle: SimpleQueue[Any] = SimpleQueue()
 
     def solve(
