@@ -110,3 +110,13 @@ def test_scipy_takes_over_where_heyoka_is_absent(engine, india, monkeypatch):
     after = et.simulate(india, until=2023)
     assert after.engine == "scipy"
     assert after.states == approx(before.states, rel=1e-10)
+
+
+def test_quick_slow_and_stiff_rows_share_a_batch(engine):
+    study = ode("", {"x": 1, "y": 0}, {"k": 2.0}, {"x": "-x", "y": "k*(x - y)"})
+    k, times = np.where(np.arange(80) % 9, 2.0, np.geomspace(50, 1e7, 80)), np.array([1.0, 3, 5])
+    for wanted in (times, np.linspace(0.5, 5, 10)):
+        exact = (k / (k - 1))[:, None] * (np.exp(-wanted) - np.exp(-np.outer(k, wanted)))
+        assert et.simulate(study, times=wanted, parameters={"k": k}, engine=engine).values["y"] == approx(
+            exact, rel=1e-7
+        )

@@ -55,6 +55,7 @@ def test_names_that_other_systems_reserve_are_the_users():
         ("x+" * 150_000 + "x", "longer"),
         ("1/0", "divides by zero"),
         ("sqrt(-1)", "not a real number"),
+        ("x/log(tanh(1e300))", "no real value|zero"),
         ("2x", "operator is missing"),
         ("0,5", "unexpected"),
         ("(x", "not closed"),

@@ -122,6 +122,9 @@ def test_data_from_a_file_with_dates_and_units(tmp_path):
     (tmp_path / "cases.csv").write_text("date;cases\n2020-01-08;0,435\n")
     with pytest.raises(et.InputError, match=r'cases.csv:2: "0,435"'):
         load(tmp_path, text)
+    (tmp_path / "cases.csv").write_text("date;cases\n43838;4\n")
+    with pytest.raises(et.InputError, match="day number"):
+        load(tmp_path, text)
 
 
 def test_bundled_studies_load_and_copy(tmp_path):

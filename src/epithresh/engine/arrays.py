@@ -21,7 +21,7 @@ def solve(matrices: Floats, right: Floats) -> Floats:
     """Solve a batch of linear systems with matrices on the right. A singular or non-finite one gives NaN."""
     if np.isfinite(matrices).all():
         if matrices.shape[-1] == 1 and matrices.all():
-            return right / matrices
+            return np.asarray(right / matrices, dtype=np.float64)
         with suppress(np.linalg.LinAlgError):
             return np.linalg.solve(matrices, right)
     matrices, good = _finite_or_identity(matrices)

@@ -1,7 +1,6 @@
 """Taylor integration in SIMD batches, compiled by heyoka."""
 
 import copy
-import operator
 from functools import cache
 from queue import Empty, SimpleQueue
 from threading import Event
@@ -12,6 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from epithresh.engine.arrays import Flags, Floats
+from epithresh.engine.graph import NUMPY_OPERATIONS
 from epithresh.engine.system import System
 
 _FIRST_STEPS = 200
@@ -49,15 +49,9 @@ def solver_for(system: System, tolerance: float) -> "TaylorSolver":
 
 
 def _equations(system: System, hy: Any) -> list[tuple[Any, Any]]:
-    operations: dict[str, Any] = {
-        "add": operator.add,
-        "subtract": operator.sub,
-        "multiply": operator.mul,
-        "divide": operator.truediv,
-        "negate": operator.neg,
-        "power": operator.pow,
-        "floor_at_zero": lambda value: value,
-    }
+    # heyoka's expressions take Python's operators as NumPy's arrays do, but have functions of their own.
+    operations = NUMPY_OPERATIONS | {name: getattr(hy, name) for name in ("exp", "log", "sin", "cos", "tanh")}
+    operations["floor_at_zero"] = lambda value: value
     states = [hy.expression(f"x{i}") for i in range(system.size)]
     built: dict[int, Any] = {}
     for node in system.graph.needed(system.outputs):
@@ -68,7 +62,7 @@ def _equations(system: System, hy: Any) -> list[tuple[Any, Any]]:
             group, position = arguments
             built[node] = states[position] if group == "x" else hy.par[position] if group == "p" else hy.time
         else:
-            built[node] = (operations.get(operation) or getattr(hy, operation))(*(built[a] for a in arguments))
+            built[node] = operations[operation](*(built[a] for a in arguments))
     rates = [built[node] for node in system.outputs]
 
     # heyoka's tolerance is relative to the largest component, so ten infected among a billion would have no accuracy
@@ -180,4 +174,5 @@ class _Sweep:
             return unfinished & ~overflowed  # One lane that overflows stops them all.
         covered = (self._clock - self._start) / (self._grid[-1] - self._start)
         waiting: Flags = np.isin(self._clock, self._grid[1:])  # These reached a stop that another lane did not.
-        return unfinished & (waiting | (covered * self._most_steps > self._limits["max_steps"]))
+        on_course: Flags = covered * self._most_steps > self._limits["max_steps"]
+        return unfinished & (waiting | on_course)

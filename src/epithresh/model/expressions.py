@@ -97,7 +97,13 @@ def parse(text: str, resolve: Callable[[Token], sp.Expr]) -> sp.Expr:
     """Parse ``text``. ``resolve`` gives the meaning of each name, or raises the token's error."""
     parser = _Parser(tokenize(text), resolve)
     first = parser.next
-    result = parser.numeric(parser.comparison(), first)
+    try:
+        result = parser.numeric(parser.comparison(), first)
+    except (ArithmeticError, TypeError, ValueError):
+        # SymPy raises these where it works out a constant part and finds no real number.
+        raise parser.last.error(
+            "this has no real value", "Check for a division by 0, or a root of a negative number."
+        ) from None
     parser.expect("")
     parts, depth = _measure(result)
     if depth > limits.EXPRESSION_DEPTH:
@@ -161,7 +167,9 @@ def _power(base: sp.Expr, exponent: sp.Expr, token: Token) -> sp.Expr:
         if abs(exponent) > limits.EXPONENT:
             raise _exponent_error(token)
         exponent = _inexact(exponent)
-    return _checked(base**exponent, token)
+    power = _checked(base**exponent, token)
+    rounded = {number: exact(float(number)) for number in power.atoms(sp.Rational) if _bits(number) > _EXACT_BITS}
+    return power.xreplace(rounded) if rounded else power
 
 
 class _Parser:
@@ -172,6 +180,10 @@ class _Parser:
     @property
     def next(self) -> Token:
         return self._tokens[self._position]
+
+    @property
+    def last(self) -> Token:
+        return self._tokens[max(self._position - 1, 0)]
 
     def take(self) -> Token:
         token = self.next
@@ -212,13 +224,7 @@ class _Parser:
             return left
         sign = self.take()
         difference = self.numeric(left, sign) - self.numeric(self._sum(), sign)
-        return self._built(sign, lambda: _COMPARISONS[sign.text](difference, 0))
-
-    def _built(self, token: Token, build: Callable[[], sp.Basic]) -> sp.Basic:
-        try:
-            return build()
-        except (TypeError, ValueError):
-            raise token.error("this is not a real number", "Roots and logarithms need a positive argument.") from None
+        return _COMPARISONS[sign.text](difference, 0)
 
     def _sum(self) -> sp.Basic:
         first, terms = self.next, [self._product()]
@@ -299,7 +305,7 @@ class _Parser:
         values = [self.numeric(argument, token) for argument in arguments[conditions:]]
         if name in _LOGIC:
             return _LOGIC[name](*arguments)
-        return _checked(self._built(token, lambda: _apply(name, arguments[0], values)), token)
+        return _checked(_apply(name, arguments[0], values), token)
 
 
 def _apply(name: str, first: sp.Basic, values: list[sp.Expr]) -> sp.Expr:

@@ -37,11 +37,16 @@ class _Shown(sp.Symbol):  # type: ignore[misc]
 
 def _for_display(expression: sp.Basic) -> sp.Basic:
     """The expression with typed decimals shown as such, and its symbols in reading order."""
-    decimals = {number: _decimal(abs(number)) for number in expression.atoms(sp.Rational)}
-    changes = {number: sp.Float(text) * sp.sign(number) for number, text in decimals.items() if text}
-    return expression.xreplace(
-        changes | {s: _Shown(s.name, real=True) for s in expression.free_symbols if s.is_real and s != R0_SYMBOL}
-    )
+    if expression.is_Rational and (text := _decimal(abs(expression))):
+        return sp.Float(text) * sp.sign(expression)
+    if expression.is_Symbol and expression.is_real and expression != R0_SYMBOL:
+        return _Shown(expression.name, real=True)
+    if not expression.args:
+        return expression
+    arguments = [_for_display(argument) for argument in expression.args]
+    # Building these anew would have SymPy work them out again, in floating point.
+    as_written = isinstance(expression, sp.Min | sp.Max | sp.Pow | sp.Function | sp.Rel)
+    return expression.func(*arguments, evaluate=False) if as_written else expression.func(*arguments)
 
 
 class _GainsFirst:

@@ -12,6 +12,7 @@ from epithresh.model.study import Clock
 from epithresh.model.text import read_text
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")
+_LEAST_SERIAL_DATE = 10_000  # Spreadsheets count days from 1900, so this is 1927.
 _MISSING = {"", "na", "n/a", "nan"}
 
 
@@ -33,8 +34,20 @@ def read_series(
             )
         time, value = (cells[position] for position in positions)
         if value.casefold() not in _MISSING:
-            date = as_date(time, place)
-            yield clock.time_of(date, place) if date else _number(time, place), _number(value, place), place
+            yield _time(time, clock, place), _number(value, place), place
+
+
+def _time(cell: str, clock: Clock, place: Place) -> float:
+    date = as_date(cell, place)
+    if date:
+        return clock.time_of(date, place)
+    if not _NUMBER.fullmatch(cell) or (clock.date and float(cell) > _LEAST_SERIAL_DATE):
+        raise InputError(
+            f'"{cell}" cannot be read safely as a time',
+            "Write a date as year-month-day (2020-03-31), not as a spreadsheet's day number, or give the model's time.",
+            place,
+        )
+    return float(cell)
 
 
 def _table(text: str, columns: tuple[str, str], source: str) -> tuple[list[tuple[int, list[str]]], list[str]]:
