@@ -21,9 +21,9 @@ def solve(matrices: Floats, right: Floats) -> Floats:
     """Solve a batch of linear systems with matrices on the right. A singular or non-finite one gives NaN."""
     if np.isfinite(matrices).all():
         if matrices.shape[-1] == 1 and matrices.all():
-            return np.asarray(right / matrices, dtype=np.float64)
+            return right / matrices
         with suppress(np.linalg.LinAlgError):
-            return np.linalg.solve(matrices, right)
+            return np.asarray(np.linalg.solve(matrices, right), dtype=np.float64)
     matrices, good = _finite_or_identity(matrices)
     good = good & (np.linalg.slogdet(matrices)[0] != 0)
     solution = np.linalg.solve(np.where(good[..., None, None], matrices, np.eye(matrices.shape[-1])), right)
