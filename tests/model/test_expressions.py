@@ -56,6 +56,7 @@ def test_names_that_other_systems_reserve_are_the_users():
         ("1/0", "divides by zero"),
         ("sqrt(-1)", "not a real number"),
         ("x/log(tanh(1e300))", "no real value|zero"),
+        ("9^(x + 1e15)", "exponent"),
         ("2x", "operator is missing"),
         ("0,5", "unexpected"),
         ("(x", "not closed"),

@@ -163,10 +163,12 @@ def _inexact(number: sp.Expr) -> sp.Expr:
 
 
 def _power(base: sp.Expr, exponent: sp.Expr, token: Token) -> sp.Expr:
+    if abs(exponent if exponent.is_number else exponent.as_coeff_Add()[0]) > limits.EXPONENT:
+        raise _exponent_error(token)
     if exponent.is_number:
-        if abs(exponent) > limits.EXPONENT:
-            raise _exponent_error(token)
         exponent = _inexact(exponent)
+    elif base.is_number:
+        base = sp.Float(float(base))  # Or SymPy may later split off an exact power of it.
     power = _checked(base**exponent, token)
     rounded = {number: exact(float(number)) for number in power.atoms(sp.Rational) if _bits(number) > _EXACT_BITS}
     return power.xreplace(rounded) if rounded else power
