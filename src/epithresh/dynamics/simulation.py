@@ -122,9 +122,9 @@ def _rows(study: Study, parameters: Mapping[str, ArrayLike]) -> tuple[Floats, bo
             "the parameter values do not line up", "Give numbers, or one-dimensional arrays of one length."
         ) from None
     # Each parameter's values lie together in memory, which is how the engine reads them.
-    rows = np.repeat(study.vector[:, None], count, axis=1).T
-    for name, column in columns.items():
-        rows[:, study.model.parameters.index(name)] = column
+    rows = np.empty((len(study.parameters), count)).T
+    for i, (name, value) in enumerate(study.parameters.items()):
+        rows[:, i] = columns.get(name, value)
     return rows, any(column.ndim for column in columns.values())
 
 

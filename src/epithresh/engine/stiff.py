@@ -24,20 +24,24 @@ def solve(system: System, start: Floats, p: Floats, grid: Floats, tolerance: flo
     first, last = inside(grid[0], grid[-1])
     if done == len(grid) or not np.isfinite(system.derivative(first, start, p)).all():
         return result
+
+    def within(t: float) -> Floats:
+        return first if t < first else last if t > last else np.asarray(t)
+
     tolerance = max(tolerance / 10, 1e-13)
     floor = np.full(system.size, 1e-6 * tolerance * (np.abs(start).max() or 1.0))
     floor[system.infected] *= 1e-30
     with _ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         solver = LSODA(
-            lambda t, y: system.derivative(np.clip(t, first, last), y, p),
+            lambda t, y: system.derivative(within(t), y, p),
             grid[0],
             start,
             grid[-1],
             rtol=tolerance,
             atol=floor,
             max_step=longest_step,
-            jac=lambda t, y: system.jacobian(np.clip(t, first, last), y, p),
+            jac=lambda t, y: system.jacobian(within(t), y, p),
         )
         stalled = 0
         for _ in range(_MOST_STEPS):
