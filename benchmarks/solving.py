@@ -96,7 +96,7 @@ def main():
     assert np.array_equal(results["epithresh"], results.pop("two cores")), "results depend on the workers"
     assert max(errors["epithresh"], errors["the SciPy path"]) < RTOL
 
-    one, two, scipy, bare, *peers = side_by_side(9, *works.values())
+    one, two, scipy, bare, *peers = side_by_side(21, *works.values())
     peer, matched = np.array(peers) * ROWS / PEER_ROWS
     long = partial(et.simulate, study, times=[2415], parameters=values, rtol=RTOL)
     ratio_table(f"{ROWS:,} parameter sets")
@@ -105,7 +105,7 @@ def main():
     ratio_row("epithresh / bare heyoka loop", one, bare, at_most=2)
     ratio_row("One core / two cores", one, two, at_least=1.6)
     ratio_row(
-        "The same over 400 years", *side_by_side(3, partial(long, workers=1), partial(long, workers=2)), at_least=1.6
+        "The same over 400 years", *side_by_side(7, partial(long, workers=1), partial(long, workers=2)), at_least=1.6
     )
     ratio_row("libRoadRunner at the same tolerance / the SciPy path", peer, scipy, at_least=5)
     print("\nLargest relative error in any row: " + ", ".join(f"{name} {errors[name]:.0e}" for name in results) + ".")

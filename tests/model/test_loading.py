@@ -64,6 +64,11 @@ def test_a_fault_in_the_base_file_names_that_file(tmp_path):
         load(tmp_path, 'model = "base.toml"\n[parameters]\nbeta = 2')
 
 
+def test_a_multiple_replaces_an_inherited_threshold(tmp_path):
+    plan = load(tmp_path, 'model = "hbv-india"\n[fit]\nthreshold_multiple = 5').fit
+    assert (plan.threshold, plan.threshold_multiple) == (None, 5)
+
+
 def test_files_that_refer_to_each_other_are_refused(tmp_path):
     with pytest.raises(et.InputError, match="leads back"):
         load(tmp_path, 'model = "study.toml"')

@@ -53,7 +53,9 @@ class Document:
 
 
 def _merged(base: dict[str, Any], top: dict[str, Any], path: tuple[str, ...]) -> dict[str, Any]:
-    result = dict(base)
+    # A threshold given in one form replaces one inherited in the other.
+    rivals = {"threshold", "threshold_multiple"} if path == ("fit",) else set()
+    result = {key: value for key, value in base.items() if not (key in rivals and rivals & top.keys())}
     for key, value in top.items():
         # The order of the two varied parameters has a meaning, so that table is taken whole.
         nested = isinstance(value, dict) and isinstance(base.get(key), dict) and (*path, key) != ("report", "vary")

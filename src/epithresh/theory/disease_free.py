@@ -142,11 +142,12 @@ class DiseaseFree:
 
     def _require_invariance(self, start: Floats) -> None:
         model = self.model
-        states = self.scale * np.random.default_rng(0).uniform(0.1, 1, (5, len(start)))
+        states = self.scale * np.random.default_rng(0).uniform(0.01, 1, (20, len(start))) ** 3
         states[:, model.infected_indices] = 0
         changes = rates(model)(states, self.p)
-        for name, change, scale in zip(model.compartments, changes.T, self.scale, strict=True):
-            if not np.isfinite(change).all():
+        for name, sampled, scale in zip(model.compartments, changes.T, self.scale, strict=True):
+            change = sampled[np.isfinite(sampled)]  # Some of these states may lie outside the model's domain.
+            if not len(change):
                 raise NoDiseaseFreeState(
                     f"The derivative of {name} has no value without infection. Check for a division by 0 in its rates."
                 )
