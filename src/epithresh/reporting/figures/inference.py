@@ -35,7 +35,7 @@ def draw_fit(result: Fit, canvas: "Canvas") -> None:
         axes.set(
             xlabel=style.time_label(study), ylabel=style.literal(study.units.get(name, "Model units")).capitalize()
         )
-        axes.set_title(style.literal(study.labels.get(name, name), 32))
+        axes.set_title(style.literal(study.labels.get(name, name), 32), pad=14)  # Clear of a power of ten on the axis.
         axes.locator_params("x", nbins=4, integer=True)
     style.legend_below(canvas)
 
@@ -103,7 +103,7 @@ def draw_r0_along(result: Profile, canvas: "Canvas") -> None:
         inside = curve.objective <= result.threshold + 1e-6 * (result.threshold - result.minimum)
         cloud = result.compatible[name][::every], result.compatible["R0"][::every]
         axes.plot(*cloud, ".", color="#BBBBBB", markersize=2, rasterized=True, label="Other compatible fits")
-        axes.plot(curve.values[inside], curve.r0[inside], color=BLUE, label="Along the profile")
+        axes.plot(curve.values[inside], curve.r0[inside], ".", color=BLUE, markersize=4, label="Along the profile")
         axes.axhline(1, **guide(color=RED, label=f"{R0_LABEL} = 1"))
         axes.set_ylabel(R0_LABEL)
         _quantity_axis(axes, result, name, curve.values[inside])

@@ -50,7 +50,9 @@ def _fit_finding(result: Fit) -> str:
     if result.unique:
         return f"The best fit {quality}{r0}."
     low, high = result.spread.get("R0", (0.0, 0.0))
-    others = f", with R0 from {r0_number(low, 3)} to {r0_number(high, 3)}" if high > 1.01 * low else ""
+    held = [e.name for e in result.study.fit.estimates if not e.profiled] if result.study.fit else []
+    freed = f" when {names(held)} can vary too" if held else ""
+    others = f", with R0 from {r0_number(low, 3)} to {r0_number(high, 3)}{freed}" if high > 1.01 * low else ""
     return (
         f"The best fit {quality}{r0}, but it is not unique: {result.equally_good} of {len(result.starts)} searches "
         f"ended equally well{others}."
