@@ -12,6 +12,7 @@ import typer
 import epithresh as et
 from epithresh.cli.options import AsJson, Budget, Shared, Starts, print_json, ranges, reads_study, warn
 from epithresh.errors import ComputationError, InputError
+from epithresh.settings import ALGEBRA_SECONDS, DEFAULT_STARTS
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -40,7 +41,7 @@ def report(
         "report"
     ),
     samples: Annotated[int | None, typer.Option(metavar="N", help="Samples for global sensitivity.")] = None,
-    starts: Starts = 100,
+    starts: Starts = DEFAULT_STARTS,
 ) -> None:
     """Run every analysis and write an HTML report."""
     result = et.report(shared.study, output, samples=samples, starts=starts, seed=shared.seed, **shared.solver)
@@ -51,7 +52,7 @@ def report(
 
 @app.command()
 @reads_study
-def analyze(shared: Shared, budget: Budget = 4.5) -> None:
+def analyze(shared: Shared, budget: Budget = ALGEBRA_SECONDS) -> None:
     """R0, equilibria, stability and critical values."""
     shared.show(et.analyze(shared.study, budget=budget))
 
@@ -93,7 +94,7 @@ def bifurcate(
     vary: Annotated[
         list[str], typer.Option(metavar="NAME=LO:HI", help="The parameter and its range. A second gives a map.")
     ],
-    budget: Budget = 4.5,
+    budget: Budget = ALGEBRA_SECONDS,
 ) -> None:
     """Follow the equilibria as parameters vary."""
     shared.show(et.bifurcate(shared.study, vary=ranges(vary), budget=budget))
@@ -125,7 +126,7 @@ def sensitivity(
 @reads_study
 def fit(
     shared: Shared,
-    starts: Starts = 100,
+    starts: Starts = DEFAULT_STARTS,
     evaluate: Annotated[bool, typer.Option("--evaluate", help="Score the file's values without searching.")] = False,
 ) -> None:
     """Estimate parameters from the study's data."""
@@ -136,7 +137,7 @@ def fit(
 @reads_study
 def profile(
     shared: Shared,
-    starts: Starts = 100,
+    starts: Starts = DEFAULT_STARTS,
     threshold: Annotated[float | None, typer.Option(help="The largest objective that counts as compatible.")] = None,
     threshold_multiple: Annotated[float | None, typer.Option(help="The same, as a multiple of the minimum.")] = None,
 ) -> None:

@@ -129,6 +129,11 @@ def parameter_weights(values: Floats, lower: Floats, upper: Floats) -> Floats:
     return np.maximum(1 / (upper - lower), by_ratio)
 
 
+def interior(lower: float, upper: float) -> float:
+    """A value within a range that is unlikely to be a special one, as its ends and its middle often are."""
+    return 0.382 * lower + 0.618 * upper
+
+
 def spaced(lower: float, upper: float, count: int) -> Floats:
     """Values across a range: by ratios if it is positive and wide, else evenly."""
     return np.geomspace(lower, upper, count) if 0 < 8 * lower < upper else np.linspace(lower, upper, count)

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from epithresh.dynamics.arclength import interior
 from epithresh.dynamics.continuation import Branch, Diagram, SpecialPoint
 from epithresh.dynamics.special_curves import special_curves
 from epithresh.dynamics.threshold_map import (
@@ -24,7 +25,8 @@ from epithresh.errors import InputError
 from epithresh.model.loading import StudyLike, as_study
 from epithresh.model.study import Study
 from epithresh.results import INTERNAL, Result
-from epithresh.theory.analysis import ALGEBRA_SECONDS, checked_budget, equilibrium_setting
+from epithresh.settings import ALGEBRA_SECONDS
+from epithresh.theory.analysis import checked_budget, equilibrium_setting
 from epithresh.theory.budget import Budget
 from epithresh.theory.centre_manifold import Threshold, threshold_at
 from epithresh.theory.critical import admissible, critical_values, crossings, with_column
@@ -91,7 +93,7 @@ def bifurcate(study: StudyLike, *, vary: Mapping[str, Sequence[float]], budget: 
     name, (lower, upper) = names[0], ranges[0]
     columns, own = [study.model.parameters.index(n) for n in names], study.parameters[names[0]]
     # Conserved totals are found at one parameter value, which must not be a special one such as a death rate of 0.
-    typical = study if lower <= own <= upper and own != 0 else study.with_values({name: 0.382 * lower + 0.618 * upper})
+    typical = study if lower <= own <= upper and own != 0 else study.with_values({name: interior(lower, upper)})
     generation, r0, system = equilibrium_setting(typical)
     warnings = [*study.warnings, *threshold_warnings(study.model, r0)]
     diagram = Diagram(system, generation, typical.vector, columns[0], lower, upper).trace()
@@ -182,7 +184,7 @@ def _map(
     pair, columns = (names[0], names[1]), [study.model.parameters.index(name) for name in names]
     if study.parameters[names[1]] == 0:
         # The second parameter's 0 may be special too, so the plane gets a structure of its own.
-        inner = study.with_values({n: 0.382 * low + 0.618 * high for n, (low, high) in zip(names, ranges, strict=True)})
+        inner = study.with_values({n: interior(*ends) for n, ends in zip(names, ranges, strict=True)})
         generation, _, system = equilibrium_setting(inner)
         diagram = Diagram(system, generation, inner.vector, columns[0], *ranges[0]).trace(searches=3)
     generation = diagram.generation

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from epithresh.dynamics.arclength import Curve, Path, parameter_weights, spaced
+from epithresh.dynamics.arclength import Curve, Path, interior, parameter_weights, spaced
 from epithresh.dynamics.special_points import crossings
 from epithresh.engine.arrays import Floats, Spectrum, eigenvalues, frozen
 from epithresh.engine.functions import rates
@@ -136,7 +136,7 @@ class Diagram:
     def family_through(self, state: Floats) -> Family:
         """The smallest subspace that holds ``state`` and is invariant across the range, not just at an end of it."""
         present = np.flatnonzero(state > 1e-12 * self._typical).tolist()
-        absent = absent_with(self.whole, self._at(0.382 * self.lower + 0.618 * self.upper), present)
+        absent = absent_with(self.whole, self._at(interior(self.lower, self.upper)), present)
         bounds = np.array([self.lower]), np.array([self.upper])
         return Family(self.whole.without(absent), self.p, [self.column], *bounds, self._typical)
 

@@ -11,7 +11,7 @@ from epithresh.dynamics import indices
 from epithresh.dynamics.indices import Estimate, SobolIndices
 from epithresh.dynamics.long_run import LongRun
 from epithresh.dynamics.simulation import Moment, output_times
-from epithresh.engine.arrays import Floats, chunks, frozen
+from epithresh.engine.arrays import Floats, chunks, frozen, with_columns
 from epithresh.engine.functions import quantities
 from epithresh.engine.integration import EngineName, Solver, integrate
 from epithresh.errors import ComputationError, InputError, require_count
@@ -97,9 +97,7 @@ class _Experiment:
             self._long_run = LongRun(system, study.vector, free.state if free else None, isolated, solver)
 
     def parameters(self, points: Floats) -> Floats:
-        rows = np.tile(self._study.vector, (len(points), 1))
-        rows[:, self._columns] = self._lower + points * (self._upper - self._lower)
-        return rows
+        return with_columns(self._study.vector, self._columns, self._lower + points * (self._upper - self._lower))
 
     def values(self, p: Floats) -> Floats:
         """The output for each row: one column, or one for each time."""

@@ -55,6 +55,13 @@ def chunks(rows: int, size: int) -> Iterator[slice]:
     return (slice(first, min(first + size, rows)) for first in range(0, max(rows, 1), size))
 
 
+def with_columns(vector: Floats, columns: list[int], values: Floats) -> Floats:
+    """One copy of ``vector`` for each row of ``values``, with that row in ``columns``."""
+    rows = np.tile(vector, (len(values), 1))
+    rows[:, columns] = values
+    return rows
+
+
 def latin_hypercube(rows: int, columns: int, generator: np.random.Generator) -> Floats:
     """Points of the unit cube, one in each of ``rows`` equal slices of every column.
 

@@ -15,11 +15,11 @@ from epithresh.inference.search import search
 from epithresh.model.loading import StudyLike, as_study
 from epithresh.model.study import Study
 from epithresh.results import INTERNAL, Result
+from epithresh.settings import DEFAULT_STARTS
 from epithresh.theory.disease_free import NoDiseaseFreeState
 from epithresh.theory.next_generation import NextGeneration
 from epithresh.theory.reproduction import reproduction_number, split_used, threshold_warnings
 
-DEFAULT_STARTS = 100
 ROUND_OFF = 1e-16
 """A mean squared relative error below this is the solver's own, and the fit is exact."""
 
@@ -158,7 +158,8 @@ def fit(
         warnings = _search_warnings(ends, good, unique, box.at_bounds(minima.points[best])) + passed_over
 
     p = study.vector[None]
-    (predicted,), (cost,) = objective.predictions(p), objective.costs(p)
+    (predicted,) = objective.predictions(p)
+    (cost,) = objective.costs_of(predicted[None])
     if not np.isfinite(cost):
         raise ComputationError(
             'The model could not be solved at these values. "epithresh simulate" shows where it fails.'

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from epithresh.engine.arrays import Floats, chunks
+from epithresh.engine.arrays import Floats, chunks, with_columns
 from epithresh.engine.functions import quantities, unit_vectors
 from epithresh.engine.integration import Solver, integrate
 from epithresh.errors import InputError
@@ -54,9 +54,7 @@ class Box:
         return self.unit * self._length * np.exp(points * self._length)
 
     def parameters(self, points: Floats) -> Floats:
-        rows = np.tile(self._p, (len(points), 1))
-        rows[:, self.columns] = self.values(points)
-        return rows
+        return with_columns(self._p, self.columns, self.values(points))
 
     def named(self, point: Floats) -> dict[str, float]:
         return dict(zip(self.names, self.values(point).tolist(), strict=True))
@@ -109,7 +107,10 @@ class Objective:
 
     def costs(self, p: Floats) -> Floats:
         """The objective less its constant; infinite where the model cannot be solved."""
-        costs = np.square(self._residuals(self.predictions(p))[0][:, self.used]).sum(axis=1)
+        return self.costs_of(self.predictions(p))
+
+    def costs_of(self, predictions: Floats) -> Floats:
+        costs = np.square(self._residuals(predictions)[0][:, self.used]).sum(axis=1)
         return np.where(np.isfinite(costs), costs, np.inf)
 
     def residuals(self, points: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,6 @@ from epithresh.engine.integration import EngineName, Solver
 from epithresh.errors import ComputationError, InputError, require_count
 from epithresh.inference.compatible_set import ROUNDS, CompatibleSet, End, Solved, Status, r0_of
 from epithresh.inference.fitting import (
-    DEFAULT_STARTS,
     ROUND_OFF,
     Fit,
     best_of,
@@ -28,6 +27,7 @@ from epithresh.model.loading import StudyLike, as_study
 from epithresh.model.study import Study
 from epithresh.progress import progress
 from epithresh.results import INTERNAL, Result
+from epithresh.settings import DEFAULT_STARTS
 from epithresh.theory.reproduction import split_used
 
 _DEFAULT_MULTIPLE = 10.0
@@ -146,10 +146,11 @@ def profile(
     margin = region.limit - region.minimum
     improved = minima.costs[best] - region.minimum > 1e-3 * margin
     centre = region.known[np.array([region.known.costs.argmin() if improved else 0])]
+    poor_fit = poor_fit_warning(objective, region.minimum)
     warnings = [
         *study.warnings,
         *r0_warnings(generation),
-        *poor_fit_warning(objective, region.minimum),
+        *poor_fit,
         *_warnings(intervals, paths, region.limit, margin),
     ]
     if improved:
@@ -169,7 +170,7 @@ def profile(
         threshold_rule=rule,
         minimum=objective.constant + region.minimum,
         is_likelihood=objective.is_likelihood,
-        poor_fit=bool(poor_fit_warning(objective, region.minimum)),
+        poor_fit=bool(poor_fit),
         best=dict(zip(names, _natural(objective, centre)[0].tolist(), strict=False)),
         held={e.name: study.parameters[e.name] for e in plan.estimates if not e.profiled},
         curves={

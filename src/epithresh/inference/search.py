@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from epithresh.engine.arrays import Floats, latin_hypercube
+from epithresh.engine.arrays import Floats, latin_hypercube, with_columns
 from epithresh.engine.least_squares import Minima, minimise
 from epithresh.errors import ComputationError
 from epithresh.inference.objective import Objective
@@ -41,9 +41,7 @@ def _on_its_own_scale(objective: Objective, given: Floats, generator: np.random.
         return objective, given[:0]
 
     def costs(values: Floats) -> Floats:
-        rows = np.tile(objective.study.vector, (len(values), 1))
-        rows[:, box.columns] = values
-        return quick.costs(rows)
+        return quick.costs(with_columns(objective.study.vector, box.columns, values))
 
     tiny = box.upper * 10 ** generator.uniform(-_DECADES, 0, shape)
     values = np.where(

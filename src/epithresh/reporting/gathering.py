@@ -20,7 +20,8 @@ from epithresh.reporting import defaults
 from epithresh.reporting.blocks import number, r0_number
 from epithresh.reporting.published import Comparison, Recomputed
 from epithresh.results import INTERNAL, Result
-from epithresh.theory.analysis import ALGEBRA_SECONDS, Analysis, analysis_of, analyze, equilibrium_setting
+from epithresh.settings import ALGEBRA_SECONDS
+from epithresh.theory.analysis import Analysis, analysis_of, analyze, equilibrium_setting
 from epithresh.theory.budget import Budget
 
 _DEFAULT_SAMPLES = 2000

@@ -8,7 +8,6 @@ from pathlib import Path
 from epithresh.engine.integration import EngineName, Solver
 from epithresh.errors import require_count
 from epithresh.files import check_folder, write_folder
-from epithresh.inference.fitting import DEFAULT_STARTS
 from epithresh.model.loading import StudyLike, as_study
 from epithresh.progress import progress
 from epithresh.reporting import html
@@ -17,6 +16,7 @@ from epithresh.reporting.figures.style import render
 from epithresh.reporting.gathering import Gatherer, Report
 from epithresh.reporting.outline import sections_of
 from epithresh.reporting.tables import to_csv
+from epithresh.settings import DEFAULT_STARTS
 
 
 def report(

@@ -11,6 +11,7 @@ from epithresh.errors import InputError
 from epithresh.model.loading import StudyLike, as_study
 from epithresh.model.study import Study
 from epithresh.results import INTERNAL, Result
+from epithresh.settings import ALGEBRA_SECONDS
 from epithresh.theory.budget import Budget
 from epithresh.theory.centre_manifold import Threshold, threshold_at
 from epithresh.theory.completeness import exact_endemic_states
@@ -25,8 +26,6 @@ from epithresh.theory.next_generation import NextGeneration
 from epithresh.theory.reproduction import ReproductionNumber, reproduction_number, split_used, threshold_warnings
 from epithresh.theory.steady import Steady, stability
 from epithresh.theory.structure import counters, sizes
-
-ALGEBRA_SECONDS = 4.5
 
 
 @dataclass(frozen=True)
