@@ -12,7 +12,10 @@ if TYPE_CHECKING:
     from epithresh.dynamics.sensitivity import Sensitivity, sensitivity
     from epithresh.dynamics.simulation import Simulation, simulate
     from epithresh.errors import ComputationError, EpithreshError, InputError
+    from epithresh.inference.design import Design, design
     from epithresh.inference.fitting import Fit, fit
+    from epithresh.inference.identifiability import Identifiability, identify
+    from epithresh.inference.posterior import Posterior, posterior
     from epithresh.inference.profiles import Profile, profile
     from epithresh.model.bundled import examples, init
     from epithresh.model.loading import load
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
     from epithresh.reporting.exporting import export
     from epithresh.reporting.gathering import Report
     from epithresh.reporting.report import report
+    from epithresh.sources.listing import Data, data
     from epithresh.theory.analysis import Analysis, analyze
 
 __version__ = "0.1.0"
@@ -28,9 +32,13 @@ __all__ = [
     "Analysis",
     "Bifurcation",
     "ComputationError",
+    "Data",
+    "Design",
     "EpithreshError",
     "Fit",
+    "Identifiability",
     "InputError",
+    "Posterior",
     "Profile",
     "Report",
     "Sensitivity",
@@ -38,11 +46,15 @@ __all__ = [
     "Study",
     "analyze",
     "bifurcate",
+    "data",
+    "design",
     "examples",
     "export",
     "fit",
+    "identify",
     "init",
     "load",
+    "posterior",
     "profile",
     "report",
     "sensitivity",
@@ -54,7 +66,10 @@ _HOMES = {
     "dynamics.sensitivity": ("Sensitivity", "sensitivity"),
     "dynamics.simulation": ("Simulation", "simulate"),
     "errors": ("ComputationError", "EpithreshError", "InputError"),
+    "inference.design": ("Design", "design"),
     "inference.fitting": ("Fit", "fit"),
+    "inference.identifiability": ("Identifiability", "identify"),
+    "inference.posterior": ("Posterior", "posterior"),
     "inference.profiles": ("Profile", "profile"),
     "model.bundled": ("examples", "init"),
     "model.loading": ("load",),
@@ -62,6 +77,7 @@ _HOMES = {
     "reporting.exporting": ("export",),
     "reporting.gathering": ("Report",),
     "reporting.report": ("report",),
+    "sources.listing": ("Data", "data"),
     "theory.analysis": ("Analysis", "analyze"),
 }
 

@@ -10,7 +10,11 @@ from typing import Annotated, Any
 import typer
 
 import epithresh as et
+from epithresh.cli.data import data
+from epithresh.cli.design import design
 from epithresh.cli.options import AsJson, Budget, Shared, Starts, print_json, ranges, reads_study, warn
+from epithresh.cli.posterior import posterior
+from epithresh.cli.profile import identify, profile
 from epithresh.errors import ComputationError, InputError
 from epithresh.settings import ALGEBRA_SECONDS, DEFAULT_STARTS
 
@@ -133,17 +137,8 @@ def fit(
     shared.show(et.fit(shared.study, starts=starts, evaluate=evaluate, seed=shared.seed, **shared.solver))
 
 
-@app.command()
-@reads_study
-def profile(
-    shared: Shared,
-    starts: Starts = DEFAULT_STARTS,
-    threshold: Annotated[float | None, typer.Option(help="The largest objective that counts as compatible.")] = None,
-    threshold_multiple: Annotated[float | None, typer.Option(help="The same, as a multiple of the minimum.")] = None,
-) -> None:
-    """How far the data let each parameter and R0 move."""
-    limits: dict[str, Any] = {"threshold": threshold, "threshold_multiple": threshold_multiple}
-    shared.show(et.profile(shared.study, starts=starts, seed=shared.seed, **limits, **shared.solver))
+for _command in (profile, identify, posterior, design, data):
+    app.command()(_command)
 
 
 @app.command()

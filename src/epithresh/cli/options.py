@@ -5,6 +5,7 @@ import json
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -65,6 +66,13 @@ def _shared(
     infected: Annotated[
         str | None, typer.Option(metavar="A,B", help="The infected compartments, which an SBML file needs.")
     ] = None,
+    country: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The country whose values are read from data files.")
+    ] = None,
+    data: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder that holds the data files.")] = None,
+    as_of: Annotated[
+        str | None, typer.Option(metavar="T", help="Where rates change, the time or date that R0 refers to.")
+    ] = None,
     as_json: AsJson = False,
     seed: Annotated[int, typer.Option(metavar="N", help="Fixes the random choices, where there are any.")] = 0,
     engine: Annotated[str, typer.Option(metavar="auto|heyoka|scipy", help="What integrates the equations.")] = "auto",
@@ -78,9 +86,9 @@ def _shared(
     solver: dict[str, Any] = {"engine": engine, "workers": workers}
     Solver(**solver)
     changes = dict(_assignment(text, "--set", "NAME=VALUE, as in beta=0.5") for text in values or [])
-    return Shared(
-        load(study, values=changes, infected=None if infected is None else infected.split(",")), as_json, seed, solver
-    )
+    names = None if infected is None else infected.split(",")
+    loaded = load(study, values=changes, infected=names, country=country, data=data, as_of=as_of)
+    return Shared(loaded, as_json, seed, solver)
 
 
 def reads_study(command: Callable[..., None]) -> Callable[..., None]:

@@ -3,12 +3,14 @@
 import re
 import tomllib
 from bisect import bisect_right
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
 
 from epithresh.errors import InputError, Place
+from epithresh.model.grouping import Grouping
 from epithresh.model.names import INVISIBLE, MINUS_SIGNS, NAME, plain_letters
+from epithresh.model.origin import Origin
 
 Key = tuple[str | int, ...]
 
@@ -32,6 +34,10 @@ class Document:
     tables: dict[str, Any]
     places: dict[Key, Place] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    origins: tuple[Origin, ...] = ()
+    """Where each number that was read from a data file came from."""
+    grouping: Grouping | None = None
+    """How these tables were expanded from groups, if they were."""
 
     def place(self, *key: str | int) -> Place:
         """The place of a value, or else of the nearest table around it."""
@@ -49,7 +55,8 @@ class Document:
     def over(self, base: "Document") -> "Document":
         """``base`` with this document laid over it: tables merge key by key, and anything else is replaced."""
         tables = _merged(base.tables, self.tables, ())
-        return Document(self.source, tables, base.places | self.places, base.warnings + self.warnings)
+        places, warnings = base.places | self.places, base.warnings + self.warnings
+        return replace(base, source=self.source, tables=tables, places=places, warnings=warnings)
 
 
 def _merged(base: dict[str, Any], top: dict[str, Any], path: tuple[str, ...]) -> dict[str, Any]:
@@ -57,10 +64,16 @@ def _merged(base: dict[str, Any], top: dict[str, Any], path: tuple[str, ...]) ->
     rivals = {"threshold", "threshold_multiple"} if path == ("fit",) else set()
     result = {key: value for key, value in base.items() if not (key in rivals and rivals & top.keys())}
     for key, value in top.items():
-        # The order of the two varied parameters has a meaning, so that table is taken whole.
-        nested = isinstance(value, dict) and isinstance(base.get(key), dict) and (*path, key) != ("report", "vary")
+        nested = _merges(value, (*path, key)) and _merges(base.get(key), (*path, key))
         result[key] = _merged(base[key], value, (*path, key)) if nested else value
     return result
+
+
+def _merges(value: object, path: tuple[str, ...]) -> bool:
+    """A value from a file and a series are each one value, and the order of the varied parameters has a meaning."""
+    if not isinstance(value, dict) or path == ("report", "vary"):
+        return False
+    return len(path) == 1 or not (isinstance(value.get("file"), str) or isinstance(value.get("times"), list))
 
 
 def read_toml(text: str, source: str) -> Document:

@@ -1,5 +1,6 @@
 """Opening a study: finding its files, laying them over each other, and checking the whole."""
 
+import datetime
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,12 +10,16 @@ from epithresh.errors import InputError, Place, suggest
 from epithresh.model import limits
 from epithresh.model.building import build_model
 from epithresh.model.bundled import bundled_paths
+from epithresh.model.design_plan import read_candidates
 from epithresh.model.document import Document, read_toml
 from epithresh.model.fit_plan import read_fit
+from epithresh.model.groups import expand_groups
 from epithresh.model.names import Names
+from epithresh.model.quantity_plan import read_quantities
 from epithresh.model.report_plan import read_published, read_report, read_scenarios
-from epithresh.model.schema import StudyTable, validate
+from epithresh.model.schema import StudyTable, checked, validate
 from epithresh.model.scope import as_date, constant
+from epithresh.model.sourced import resolve_sources
 from epithresh.model.study import Clock, Study
 from epithresh.model.text import read_text
 
@@ -26,20 +31,32 @@ def load(
     *,
     values: Mapping[str, float | str] | None = None,
     infected: Sequence[str] | None = None,
+    country: str | None = None,
+    data: str | os.PathLike[str] | None = None,
+    as_of: float | str | datetime.date | None = None,
 ) -> Study:
     """Read a study file, an SBML file or a bundled study.
 
     ``values`` replaces parameters or initial values, and ``infected`` names the infected compartments.
+    ``country`` and ``as_of`` replace the file's own, and ``data`` is the folder that holds its data files.
     """
     document = _read(_locate(os.fspath(study), Path(), None), (), None)
     if infected is not None:
         names = infected.split(",") if isinstance(infected, str) else list(infected)
-        places = {key: place for key, place in document.places.items() if key[0] != "infected"}
-        tables = document.tables | {"infected": [name.strip() for name in names]}
-        document = replace(document, tables=tables, places=places | {("infected",): Place("--infected")})
+        document = _with_option(document, "infected", [name.strip() for name in names])
+    document = _with_option(_with_option(document, "country", country), "as_of", as_of)
+    document = expand_groups(document)
     if values:
         document = _with_values(document, values)
-    return build_study(document)
+    return build_study(resolve_sources(document, None if data is None else Path(data)))
+
+
+def _with_option(document: Document, key: str, value: object) -> Document:
+    if value is None:
+        return document
+    places = {where: place for where, place in document.places.items() if where[0] != key}
+    option = Place("--" + key.replace("_", "-"))
+    return replace(document, tables=document.tables | {key: value}, places=places | {(key,): option})
 
 
 def as_study(study: StudyLike) -> Study:
@@ -80,8 +97,9 @@ def _read(path: Path, chain: tuple[Path, ...], named_at: Place | None) -> Docume
 
 
 def _with_values(document: Document, values: Mapping[str, float | str]) -> Document:
-    table = validate(document)
-    headings = {name: key for key in ("definitions", "compartments", "parameters") for name in getattr(table, key)}
+    tables = {key: document.tables.get(key, {}) for key in ("definitions", "compartments", "parameters")}
+    checked(StudyTable, {key: table for key, table in tables.items() if not isinstance(table, dict)}, document)
+    headings = {name: key for key, table in tables.items() for name in table}
     known = Names(headings)
     changes = Document(document.source, {})
     for key, value in values.items():
@@ -114,7 +132,7 @@ def build_study(document: Document) -> Study:
     study = Study(name, model, values, clock, document, table.description, table.source, labels, units)
     study = replace(study, scenarios=read_scenarios(study, table.scenarios))
     published = tuple(read_published(study, label, entry) for label, entry in table.published.items())
-    return replace(
+    study = replace(
         study,
         fit=None if table.fit is None else read_fit(study, table.fit),
         report=read_report(study, table.report),
@@ -124,3 +142,7 @@ def build_study(document: Document) -> Study:
             *document.warnings,
         ),
     )
+    # A mistake in these tables is reported by every command, not only by the one that uses them.
+    read_quantities(study)
+    read_candidates(study)
+    return study

@@ -4,7 +4,7 @@ import datetime
 import math
 import typing
 from decimal import Decimal
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, StrictBool, StrictInt, ValidationError
 
@@ -26,6 +26,10 @@ def _moment(value: object) -> str | datetime.date:
     return value if isinstance(value, datetime.date) else _number_or_text(value)
 
 
+def _value_or_table(value: object) -> str | dict[str, Any]:
+    return value if isinstance(value, dict) else _number_or_text(value)
+
+
 def _one_or_many(check: Any) -> PlainValidator:
     return PlainValidator(lambda value: [check(item) for item in (value if isinstance(value, list) else [value])])
 
@@ -34,34 +38,45 @@ Expression = Annotated[str, PlainValidator(_number_or_text)]
 Expressions = Annotated[list[str], _one_or_many(_number_or_text)]
 Moment = Annotated[str | datetime.date, PlainValidator(_moment)]
 Moments = Annotated[list[str | datetime.date], _one_or_many(_moment)]
-Noise = Literal["relative", "normal", "log-normal", "poisson"]
+Noise = Literal["relative", "normal", "log-normal", "poisson", "negative-binomial"]
 TimeUnit = Literal["day", "week", "month", "year"]
 
 
-class _Table(BaseModel):
+class Table(BaseModel):
+    """A table of a study file. A key that it does not list is an error."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
-class FlowTable(_Table):
+class FlowTable(Table):
     source: str | None = Field(None, alias="from")
     to: str | None = None
     rate: Expression
     infection: StrictBool | None = None
 
 
-class EventTable(_Table):
+class EventTable(Table):
     time: Moment
     set: dict[str, Expression]
 
 
-class EstimateTable(_Table):
+class SeriesTable(Table):
+    """A parameter that changes over time."""
+
+    times: Moments
+    values: Expressions
+    between: Literal["step", "linear"] = "step"
+    before: Expression | None = None
+
+
+class EstimateTable(Table):
     min: Expression
     max: Expression
     prior: Literal["uniform", "log-uniform"] = "uniform"
     profile: StrictBool = True
 
 
-class DataTable(_Table):
+class DataTable(Table):
     observable: str
     time: Moments | None = None
     value: Expressions | None = None
@@ -73,11 +88,15 @@ class DataTable(_Table):
     lower: Expressions | None = None
     upper: Expressions | None = None
     weight: Expressions | None = None
+    dispersion: Expression | None = None
+    reporting: Expression | None = None
+    period: Expression | None = None
+    time_marks: Literal["start", "end"] = "start"
     unit: str = ""
     source: str = ""
 
 
-class FitTable(_Table):
+class FitTable(Table):
     noise: Noise | None = None
     threshold: Expression | None = None
     threshold_multiple: Expression | None = None
@@ -85,12 +104,12 @@ class FitTable(_Table):
     data: list[DataTable] = []
 
 
-class SensitivityTable(_Table):
+class SensitivityTable(Table):
     output: str
     scenario: str | None = None
 
 
-class ReportTable(_Table):
+class ReportTable(Table):
     scenario: str | None = None
     vary: dict[str, tuple[Expression, Expression]] = {}
     until: Moment | None = None
@@ -99,7 +118,7 @@ class ReportTable(_Table):
     sensitivity: list[SensitivityTable] = []
 
 
-class PublishedTable(_Table):
+class PublishedTable(Table):
     value: Expression
     quantity: str | None = None
     scenario: str | None = None
@@ -107,16 +126,18 @@ class PublishedTable(_Table):
     note: str = ""
 
 
-class StudyTable(_Table):
+class StudyTable(Table):
     name: str | None = None
     description: str = ""
     source: str = ""
     model: str | None = None
     time_unit: TimeUnit | None = None
     start: Moment = "0"
+    as_of: Moment | None = None
+    country: str | None = None
     infected: list[str] | None = None
     compartments: dict[str, Expression] = {}
-    parameters: dict[str, Expression] = {}
+    parameters: dict[str, Annotated[str | dict[str, Any], PlainValidator(_value_or_table)]] = {}
     definitions: dict[str, Expression] = {}
     observables: dict[str, Expression] = {}
     flows: list[FlowTable] = []
@@ -128,10 +149,13 @@ class StudyTable(_Table):
     units: dict[str, str] = {}
     fit: FitTable | None = None
     scenarios: dict[str, dict[str, Expression]] = {}
+    quantities: dict[str, Expression] = {}
+    design: dict[str, Any] = {}
     report: ReportTable = ReportTable()
     published: dict[str, PublishedTable] = {}
 
 
+_T = TypeVar("_T", bound=Table)
 _TO_THE_TOP = "Move it to the top of the file, above the first [table]."
 _KINDS = {
     "string_type": "text in quotes",
@@ -150,18 +174,23 @@ def validate(document: Document) -> StudyTable:
     tables = dict(document.tables)
     if isinstance(tables.get("published"), dict):
         tables["published"] = _flattened(tables["published"], "")
+    return checked(StudyTable, tables, document)
+
+
+def checked(table: type[_T], value: object, document: Document, *where: str | int) -> _T:
+    """``value``, which stands at ``where`` in the document, as a table of that type."""
     try:
-        return StudyTable.model_validate(tables)
+        return table.model_validate(value)
     except ValidationError as error:
         # A misspelt key also shows as a missing one; the misspelling is the cause.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-    key, kind = fault["loc"], fault["type"]
+    key, kind = (*where, *fault["loc"]), fault["type"]
     name = next(part for part in reversed(key) if isinstance(part, str))
     heading = ".".join(part for part in key[:-1] if isinstance(part, str))
     if kind == "extra_forbidden":
-        known = _keys_of(key[:-1])
+        known = _keys_of(table, fault["loc"][:-1])
         remedy = suggest(name, known)
-        if heading and name in StudyTable.model_fields:
+        if heading and name in ("name", "model", "time_unit", "start", "as_of", "country", "infected"):
             remedy = _TO_THE_TOP
         where = f" in [{heading}]" if heading else ""
         raise InputError(f'unknown key "{name}"{where}', remedy, document.key_place(*key))
@@ -189,8 +218,7 @@ def _flattened(table: dict[str, Any], prefix: str) -> dict[str, Any]:
     return flat
 
 
-def _keys_of(path: Key) -> list[str]:
-    table: type[BaseModel] = StudyTable
+def _keys_of(table: type[BaseModel], path: Key) -> list[str]:
     steps = iter(path)
     for step in steps:
         annotation = table.model_fields[str(step)].annotation

@@ -7,7 +7,7 @@ from rich.console import Console
 
 from epithresh.reporting import html
 from epithresh.reporting.gathering import Report
-from epithresh.reporting.outline import Shown, sections_of
+from epithresh.reporting.outline import Shown, sections_of, title_of
 from epithresh.reporting.report import figure_files
 from epithresh.reporting.terminal import print_findings, print_sections
 from epithresh.results import Result
@@ -19,7 +19,7 @@ def show(result: Result, console: Console) -> None:
     if isinstance(shown, Report):
         print_findings(console, shown.name, [finding for section in sections for finding in section.findings])
     else:
-        print_sections(console, shown.study.name, sections)
+        print_sections(console, title_of(shown), sections)
 
 
 def as_text(result: Result) -> str:
@@ -33,4 +33,4 @@ def as_html(result: Result) -> str:
     shown = cast(Shown, result)
     sections = sections_of(shown)
     pictures = {key: forms["png"] for key, forms in figure_files(sections, ["png"], dpi=150).items()}
-    return html.render("notebook", shown.study.name, sections, pictures)
+    return html.render("notebook", title_of(shown), sections, pictures)

@@ -6,19 +6,44 @@ from dataclasses import replace
 from epithresh.dynamics.bifurcation import Bifurcation
 from epithresh.dynamics.sensitivity import Sensitivity
 from epithresh.dynamics.simulation import Simulation
+from epithresh.inference.design import Design
 from epithresh.inference.fitting import Fit
+from epithresh.inference.identifiability import Identifiability
+from epithresh.inference.posterior import Posterior
 from epithresh.inference.profiles import Profile
 from epithresh.reporting.blocks import Block, Cell, Paragraph, Section, Table, number
 from epithresh.reporting.gathering import Report
 from epithresh.reporting.sections.bifurcation import bifurcation_sections, centre_manifold_section, notation_section
+from epithresh.reporting.sections.data import data_sections, origins_section
+from epithresh.reporting.sections.design import design_section
 from epithresh.reporting.sections.equilibria import equilibria_section, invariance_section, stability_section
-from epithresh.reporting.sections.inference import fit_section, profile_section
+from epithresh.reporting.sections.fit import fit_section
+from epithresh.reporting.sections.identifiability import identifiability_section
 from epithresh.reporting.sections.model import model_section, regimes_section, simulation_section
+from epithresh.reporting.sections.posterior import posterior_section
+from epithresh.reporting.sections.profile import profile_section
 from epithresh.reporting.sections.sensitivity import sensitivity_section
 from epithresh.reporting.sections.threshold import influence_section, r0_finding, r0_section, split_note
+from epithresh.sources.listing import Data
 from epithresh.theory.analysis import Analysis
 
-Shown = Analysis | Simulation | Bifurcation | Sensitivity | Fit | Profile | Report
+Shown = (
+    Analysis
+    | Simulation
+    | Bifurcation
+    | Sensitivity
+    | Fit
+    | Profile
+    | Identifiability
+    | Posterior
+    | Design
+    | Data
+    | Report
+)
+
+
+def title_of(result: Shown) -> str:
+    return result.file if isinstance(result, Data) else result.study.name
 
 
 def sections_of(result: Shown) -> list[Section]:
@@ -42,6 +67,14 @@ def sections_of(result: Shown) -> list[Section]:
             return [fit_section(result), Section("Notation", split_note(result.new_infections))]
         case Profile():
             return [profile_section(result), Section("Notation", split_note(result.new_infections))]
+        case Identifiability():
+            return [identifiability_section(result)]
+        case Posterior():
+            return [posterior_section(result)]
+        case Design():
+            return [design_section(result)]
+        case Data():
+            return data_sections(result)
     return _report_sections(result)
 
 
@@ -86,6 +119,7 @@ def _report_sections(report: Report) -> list[Section]:
         lead,
         *theory,
         *(replace(section, findings=[]) for section in data),
+        origins_section(study),
         _published(report),
         _provenance(report),
     ]

@@ -1,0 +1,5 @@
+"""The data command."""
+
+
+def data() -> None:
+    """List what a data file holds."""

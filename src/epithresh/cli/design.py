@@ -1,0 +1,5 @@
+"""The design command."""
+
+
+def design() -> None:
+    """Rank what to measure next."""

@@ -1,0 +1,1 @@
+"""Tables as people download and save them."""
