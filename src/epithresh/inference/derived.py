@@ -1,0 +1,150 @@
+"""The values and exact derivatives of the quantities that a user names, for batches of parameter sets."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from epithresh.engine.arrays import Floats, chunks
+from epithresh.engine.functions import NO_STATE, Function, unit_vectors
+from epithresh.engine.integration import Solver, integrate
+from epithresh.model.quantity_plan import Quantity, Reading, Threshold, read_quantities
+from epithresh.model.study import Study
+from epithresh.theory.critical import admissible, crossings, with_column
+from epithresh.theory.disease_free import NoDiseaseFreeState
+from epithresh.theory.next_generation import NextGeneration
+
+Linearised = tuple[Floats, Floats]
+"""Values (rows, parts) and their derivatives (rows, parts, columns)."""
+
+_DECADES = np.array([0.05, 0.2, 0.5, 1, 1.5, 2, 3, 4, 6, 9])
+_FACTORS = np.concatenate([[0.0], 10 ** -_DECADES[::-1], [1.0], 10**_DECADES])
+
+
+def derived_quantities(study: Study, named: Sequence[str], solver: Solver) -> tuple["Derived", ...]:
+    """The quantities of the study's [quantities] table, then those named."""
+    return tuple(Derived(study, quantity, solver) for quantity in read_quantities(study, named))
+
+
+class Derived:
+    """One quantity. It is NaN wherever it has no finite value."""
+
+    def __init__(self, study: Study, quantity: Quantity, solver: Solver) -> None:
+        self.name, self.text, self.warnings, self.quantity = quantity.name, quantity.text, quantity.warnings, quantity
+        thresholds = {s.name: part for s, part in quantity.parts.items() if isinstance(part, Threshold)}
+        readings = {s.name: part for s, part in quantity.parts.items() if isinstance(part, Reading)}
+        self._parts: list[_Threshold | _Readings] = [_Threshold(study, part) for part in thresholds.values()]
+        if readings:
+            self._parts.append(_Readings(study, list(readings.values()), solver))
+        # To the whole, each part is one more parameter.
+        extended = replace(study.model, parameters=(*study.model.parameters, *thresholds, *readings))
+        self._whole = Function(extended, [quantity.expression])
+
+    def values(self, p: Floats) -> Floats:
+        """The value for each row of all the model's parameters."""
+        return self.with_gradient(p, [], np.ones((len(p), 0)))[0]
+
+    def with_gradient(self, p: Floats, columns: list[int], scales: Floats) -> tuple[Floats, Floats]:
+        """The values, and their derivatives by the parameters in ``columns`` times ``scales`` (rows, columns)."""
+        found = [self._solve(p[part], columns, scales[part]) for part in chunks(len(p), 20_000 // (1 + len(columns)))]
+        return np.concatenate([part[0] for part in found]), np.concatenate([part[1] for part in found])
+
+    def _solve(self, p: Floats, columns: list[int], scales: Floats) -> tuple[Floats, Floats]:
+        if not len(p):
+            return np.zeros(0), scales
+        with np.errstate(all="ignore"):
+            parts = [part.linearised(p, columns, scales) for part in self._parts]
+        inputs = np.hstack([p, *(values for values, _ in parts)])
+        values, gradient = self._whole(NO_STATE, inputs)[:, 0], scales
+        if columns:
+            seeds = [_seeds(p, columns, scales), *(slopes.swapaxes(1, 2) for _, slopes in parts)]
+            gradient = self._whole(NO_STATE, inputs[:, None], (None, np.concatenate(seeds, axis=2)))[:, :, 0]
+        # A comparison or a maximum could otherwise hide a part that has no value.
+        defined = np.isfinite(values) & np.isfinite(inputs).all(axis=1)
+        return np.where(defined, values, np.nan), np.where(defined[:, None], gradient, np.nan)
+
+
+def _seeds(p: Floats, columns: list[int], scales: Floats) -> Floats:
+    return scales[:, :, None] * unit_vectors(p.shape[1], columns)
+
+
+class _Threshold:
+    """R0, or the admissible value of a parameter that makes it 1 and lies nearest to the row's own."""
+
+    def __init__(self, study: Study, part: Threshold) -> None:
+        self._column = None if part.parameter is None else study.model.parameters.index(part.parameter)
+        if part.time is not None:
+            study = replace(study, model=replace(study.model, start=part.time))
+        # A value of 0 can change the model's structure, so such a parameter is moved into its range.
+        estimates = study.fit.estimates if study.fit else ()
+        moved = {e.name: 0.6 * e.lower + 0.4 * e.upper for e in estimates if study.parameters[e.name] == 0}
+        try:
+            self._generation: NextGeneration | None = NextGeneration(
+                replace(study, parameters={**study.parameters, **moved})
+            )
+        except NoDiseaseFreeState:
+            self._generation = None
+
+    def linearised(self, p: Floats, columns: list[int], scales: Floats) -> Linearised:
+        generation, own = self._generation, self._column
+        values, slopes = np.full(len(p), np.nan), np.full(scales.shape, np.nan)
+        if generation and own is None:
+            values, slopes = generation.with_gradient(p, columns)
+        elif generation and own is not None:
+            values = _critical(generation, p, own)
+            if columns and (found := np.isfinite(values)).any():
+                # R0 stays at 1, so the critical value makes up for what each other parameter does to it.
+                gradient = generation.with_gradient(with_column(p[found], own, values[found]), [*columns, own])[1]
+                slopes[found] = np.where(np.equal(columns, own), 0.0, -gradient[:, :-1] / gradient[:, -1:])
+        return values[:, None], (slopes * scales)[:, None]
+
+
+def _critical(generation: NextGeneration, p: Floats, column: int) -> Floats:
+    own = p[:, column]
+    grids = np.where(own == 0, generation.p[column] or 1.0, own)[:, None] * _FACTORS
+    # A proportion's range ends at 1, beyond which R0 may not be defined.
+    grids = np.sort(np.column_stack([grids, np.ones(len(p))]), axis=1)
+    rows, roots = crossings(generation, p, np.full(len(p), column), grids)
+    allowed = admissible(generation, with_column(p[rows], column, roots))
+    rows, roots = rows[allowed], roots[allowed]
+    order = np.argsort(np.abs(roots - own[rows]), kind="stable")
+    found, first = np.unique(rows[order], return_index=True)
+    values = np.full(len(p), np.nan)
+    values[found] = roots[order][first]
+    return values
+
+
+class _Readings:
+    """Values of the solution. A total is the growth of a compartment that is added to count it."""
+
+    def __init__(self, study: Study, readings: list[Reading], solver: Solver) -> None:
+        model, self._solver = study.model, solver
+        summed = list(dict.fromkeys(r.expression for r in readings if r.since is not None))
+        self._model = model = (
+            replace(
+                model,
+                compartments=(*model.compartments, *(f"total {i}" for i in range(len(summed)))),
+                initial=(*model.initial, *[sp.S.Zero] * len(summed)),
+                rates=(*model.rates, *summed),
+            )
+            if summed
+            else model
+        )
+        counters = dict(zip(summed, model.state_symbols[len(study.compartments) :], strict=True))
+        self._outputs = Function(model, (r.expression if r.since is None else counters[r.expression] for r in readings))
+        ends = [[r.time for r in readings], [r.time if r.since is None else r.since for r in readings]]
+        self._times, where = np.unique(ends, return_inverse=True)
+        self._ends, self._is_total = where.reshape(2, -1), np.array([r.since is not None for r in readings])
+
+    def linearised(self, p: Floats, columns: list[int], scales: Floats) -> Linearised:
+        solution = integrate(self._model, p, self._times, self._solver, varied=tuple(columns), scales=scales)
+        both = self._outputs(solution.states, p[:, None], t=self._times)[..., None]
+        both[~np.isfinite(solution.states).all(axis=2)] = np.nan
+        if columns:
+            movement = solution.sensitivities, _seeds(p, columns, scales)[:, None]
+            changes = self._outputs(solution.states[:, :, None], p[:, None, None], movement, t=self._times[:, None])
+            both = np.concatenate([both, changes.swapaxes(2, 3)], axis=3)
+        last, first = (both[:, end, np.arange(len(end))] for end in self._ends)
+        both = np.where(self._is_total[:, None], last - first, last)
+        return both[..., 0], both[..., 1:]
