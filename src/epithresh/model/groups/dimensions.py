@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Annotated
 
-from pydantic import PlainValidator
+from pydantic import Field, PlainValidator
 
 from epithresh.errors import InputError, Place, suggest
 from epithresh.model import limits
@@ -34,7 +34,7 @@ class DimensionTable(Table):
     labels: Annotated[list[str], PlainValidator(_labels)]
     compartments: list[str] | None = None
     widths: Expressions | None = None
-    no_ageing: list[str] = []
+    no_ageing: list[str] = Field(default_factory=list)
 
 
 @lru_cache(maxsize=limits.NAMES)

@@ -94,7 +94,9 @@ class FlowExpander:
                 yield entered | left, left | entered
 
     def _name(self, end: Reference | None, group: dict[str, str]) -> str | None:
-        return end and self._scope.members[end.name][tuple(group[each] for each in self._scope.shapes[end.name])]
+        if end is None:
+            return None
+        return self._scope.members[end.name][tuple(group[each] for each in self._scope.shapes[end.name])]
 
     def _is_zero(self, template: Template, pairs: Pairs) -> bool:
         """Whether the rate is a plain product with a matrix entry of 0, as most are between distant places."""

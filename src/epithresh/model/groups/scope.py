@@ -55,7 +55,10 @@ class GroupScope:
         for heading in (*DECLARING, "matrices"):
             for name in self.table(heading):
                 if headings.setdefault(name, heading) != heading:
-                    problem, place = f'"{name}" is already in [{headings[name]}]', self.document.key_place(heading, name)
+                    problem, place = (
+                        f'"{name}" is already in [{headings[name]}]',
+                        self.document.key_place(heading, name),
+                    )
                     raise InputError(problem, "Rename or remove one of the two.", place)
         return headings
 
