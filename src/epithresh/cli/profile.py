@@ -8,17 +8,26 @@ import epithresh as et
 from epithresh.cli.options import Shared, Starts, reads_study
 from epithresh.settings import DEFAULT_STARTS
 
+Quantities = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--quantity", metavar="NAME=EXPRESSION", help='Also this quantity, such as "at(prevalence, 2030)". Repeatable.'
+    ),
+]
+
 
 @reads_study
 def profile(
     shared: Shared,
+    quantities: Quantities = None,
     starts: Starts = DEFAULT_STARTS,
     threshold: Annotated[float | None, typer.Option(help="The largest objective that counts as compatible.")] = None,
     threshold_multiple: Annotated[float | None, typer.Option(help="The same, as a multiple of the minimum.")] = None,
 ) -> None:
     """How far the data let each parameter and R0 move."""
     limits: dict[str, Any] = {"threshold": threshold, "threshold_multiple": threshold_multiple}
-    shared.show(et.profile(shared.study, starts=starts, seed=shared.seed, **limits, **shared.solver))
+    options = limits | shared.solver
+    shared.show(et.profile(shared.study, quantities=quantities or (), starts=starts, seed=shared.seed, **options))
 
 
 def identify() -> None:

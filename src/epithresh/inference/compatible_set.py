@@ -1,8 +1,9 @@
 """Exploring the set of parameters whose misfit is within a threshold, to find how far each quantity can go.
 
-A quantity is an estimated parameter, held at a value while the others are re-optimised, or R0, which is drawn
-towards a value by one more residual. A minimum of that penalised misfit lies exactly on the profile, at the R0 that
-it attains. Every point ever solved is kept, so what one profile finds helps all the others out of local minima.
+A quantity is an estimated parameter, held at a value while the others are re-optimised, or R0 or a derived quantity,
+which is drawn towards a value by one more residual. A minimum of that penalised misfit lies exactly on the profile, at
+the value that it attains. Every point ever solved is kept, so what one profile finds helps all the others out of local
+minima.
 """
 
 from collections.abc import Callable
@@ -14,7 +15,8 @@ from scipy.optimize.elementwise import find_root
 
 from epithresh.engine.arrays import Floats, Indices
 from epithresh.engine.least_squares import minimise
-from epithresh.inference.fitting import r0_values
+from epithresh.inference.coordinates import Coordinate, LogR0, Stretched
+from epithresh.inference.derived import Derived
 from epithresh.inference.objective import Objective
 from epithresh.inference.search import affordable
 from epithresh.theory.next_generation import NextGeneration
@@ -24,9 +26,8 @@ End = tuple[int, int]
 """A quantity, and -1 for its lower end or 1 for its upper."""
 
 ROUNDS = 8
-_R0_FLOOR = 1e-12
 _LADDER = np.array([1e-6, 1e-5, 1e-4, 1e-3, 4e-3, 0.01, 0.03, 0.06, 0.12, 0.25, 0.5, 1.0])
-_R0_REACH = 40.0
+_REACH = 40.0
 _BEYOND = np.array([1e-5, 1e-3, 0.02])
 _RIVALS = 10
 _NOTHING = -1
@@ -44,12 +45,8 @@ class Solved:
         return Solved(self.points[rows], self.costs[rows], self.coordinates[rows])
 
 
-def r0_of(coordinate: Floats) -> Floats:
-    return np.maximum(np.exp(coordinate) - _R0_FLOOR, 0.0)
-
-
 class CompatibleSet:
-    """Quantities 0 to size - 1 are the parameters in unit coordinates; quantity ``size`` is log R0."""
+    """Quantities 0 to size - 1 are the parameters in unit coordinates, ``size`` is log R0, and any more are derived."""
 
     def __init__(
         self,
@@ -59,12 +56,8 @@ class CompatibleSet:
         limit_for: Callable[[float], float],
         generator: np.random.Generator,
     ) -> None:
-        self._objective, self._generation, self._limit_for, self._generator = (
-            objective,
-            generation,
-            limit_for,
-            generator,
-        )
+        self._objective, self._limit_for, self._generator = objective, limit_for, generator
+        self._computed: list[Coordinate] = [LogR0(generation)]
         self.size, self.known = optima.shape[1], self._measured(optima, objective)
         self.origin: Floats = optima[0]
         self.has_r0 = bool(np.isfinite(self.known.coordinates[0, -1]))
@@ -73,7 +66,7 @@ class CompatibleSet:
         self._confirmed: dict[End, tuple[float, float]] = {}
         # Wide searches skip what is far stiffer than the best fit. An end stopped by that is left unfinished.
         self._quick = affordable(objective, self.origin[None])
-        self._pull = self._pull_on_r0() if self.has_r0 else 0.0
+        self._pulls = {self.size: self._pull_on(self._computed[0], self.origin)} if self.has_r0 else {}
 
     @property
     def minimum(self) -> float:
@@ -85,19 +78,32 @@ class CompatibleSet:
 
     def _measured(self, points: Floats, objective: Objective) -> Solved:
         p = objective.box.parameters(points)
-        log_r0 = np.log(r0_values(self._generation, p) + _R0_FLOOR)
-        return Solved(points, objective.costs(p), np.column_stack([points, log_r0]))
+        return Solved(points, objective.costs(p), np.column_stack([points, *(each.at(p) for each in self._computed)]))
 
-    def _log_r0(self, points: Floats) -> tuple[Floats, Floats]:
-        assert self._generation is not None
-        box = self._objective.box
-        r0, gradient = self._generation.with_gradient(box.parameters(points), box.columns)
-        return np.log(r0 + _R0_FLOOR), np.nan_to_num(gradient) * box.slopes(points) / (r0 + _R0_FLOOR)[:, None]
+    def natural(self, solved: Solved) -> Floats:
+        """The value of each quantity at each point."""
+        computed = (each.natural(solved.coordinates[:, q]) for q, each in enumerate(self._computed, self.size))
+        return np.column_stack([self._objective.box.values(solved.points), *computed])
 
-    def _pull_on_r0(self) -> float:
+    def include(self, derived: Derived) -> int | None:
+        """Profile one more quantity and give its number, unless it has no value at any compatible point so far."""
+        box, known = self._objective.box, self.known
+        p = box.parameters(known.points)
+        values = derived.values(p)
+        usable = np.flatnonzero((known.costs <= self.limit) & np.isfinite(values))
+        if not len(usable):
+            return None
+        quantity, coordinate = known.coordinates.shape[1], Stretched(derived, values[usable], values)
+        self._computed.append(coordinate)
+        self.quantities.append(quantity)
+        self.known = Solved(known.points, known.costs, np.column_stack([known.coordinates, coordinate.of(values)]))
+        self._pulls[quantity] = self._pull_on(coordinate, known.points[usable[known.costs[usable].argmin()]])
+        return quantity
+
+    def _pull_on(self, coordinate: Coordinate, point: Floats) -> float:
         """About as stiff as the data's own stiffest direction, which leaves the problem no harder to solve."""
-        stiffest = np.linalg.norm(np.nan_to_num(self._objective.residuals(self.origin[None])[1][0]), 2)
-        slope = float(np.linalg.norm(self._log_r0(self.origin[None])[1]))
+        stiffest = np.linalg.norm(np.nan_to_num(self._objective.residuals(point[None])[1][0]), 2)
+        slope = float(np.linalg.norm(coordinate.linearised(self._objective.box, point[None])[1]))
         return float(max(stiffest / max(slope, 0.1), 300 * np.sqrt(max(self.limit - self.minimum, 0))))
 
     def solve(
@@ -111,14 +117,14 @@ class CompatibleSet:
         objective = self._quick if wide else self._objective
         quantity, target = np.repeat(quantities, tries), np.repeat(targets, tries)
         held = np.arange(self.size) == quantity[:, None]
-        pulled = quantity == self.size
 
         def residuals(points: Floats, at: Indices) -> tuple[Floats, Floats]:
             values, jacobian = objective.residuals(points)
-            extra, slope, mine = np.zeros(len(points)), np.zeros(points.shape), pulled[at]
-            if mine.any():
-                log_r0, gradient = self._log_r0(points[mine])
-                extra[mine], slope[mine] = self._pull * (log_r0 - target[at][mine]), self._pull * gradient
+            extra, slope = np.zeros(len(points)), np.zeros(points.shape)
+            for pulled, pull in self._pulls.items():
+                if (mine := quantity[at] == pulled).any():
+                    reached, gradient = self._computed[pulled - self.size].linearised(objective.box, points[mine])
+                    extra[mine], slope[mine] = pull * (reached - target[at][mine]), pull * gradient
             return np.column_stack([values, extra]), np.concatenate([jacobian, slope[:, None]], axis=1)
 
         margin = max(self.limit - self.minimum, 0.0)
@@ -212,7 +218,7 @@ class CompatibleSet:
 
     def _locate(self, ends: list[End]) -> None:
         """Step outwards until the profile is above the limit, then find the crossing by Chandrupatla's method."""
-        ladders = np.array([self._outward(end, _LADDER if end[0] < self.size else _LADDER * _R0_REACH) for end in ends])
+        ladders = np.array([self._outward(end, _LADDER if end[0] < self.size else _LADDER * _REACH) for end in ends])
         quantities = np.array([quantity for quantity, _ in ends])
         inner = np.array([self.reach(end) for end in ends])
         starts = np.repeat([self.extreme(end).points for end in ends], len(_LADDER), axis=0)
@@ -253,7 +259,7 @@ class CompatibleSet:
             quantities, targets = zip(*jobs, strict=True)
             self.solve(np.array(quantities), np.array(targets), starts, tolerance=1e-7, wide=True)
 
-    def curves(self, count: int) -> list[Solved]:
+    def curves(self, count: int) -> dict[int, Solved]:
         """Each quantity's profile across its interval and a little beyond, ends included, in rising order."""
         jobs = []
         for quantity in self.quantities:
@@ -264,5 +270,6 @@ class CompatibleSet:
         starts = np.array([np.vstack([self.origin, self.starts_near(*job, 1)]) for job in jobs])
         quantities, targets = (np.array(column) for column in zip(*jobs, strict=True))
         found = self.solve(quantities, targets, starts, tolerance=1e-7)
-        parts = [found[np.flatnonzero((quantities == q) & np.isfinite(found.costs))] for q in self.quantities]
-        return [part[np.argsort(part.coordinates[:, q], kind="stable")] for q, part in enumerate(parts)]
+        heights = found.costs[:, None] + found.coordinates
+        parts = {q: found[np.flatnonzero((quantities == q) & np.isfinite(heights[:, q]))] for q in self.quantities}
+        return {q: part[np.argsort(part.coordinates[:, q], kind="stable")] for q, part in parts.items()}

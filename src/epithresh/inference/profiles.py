@@ -1,6 +1,6 @@
-"""Profiles of the objective: how far each parameter, and R0, can move while the model still matches the data."""
+"""Profiles of the objective: how far each parameter, R0 and each derived quantity can move while the model still matches the data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -10,7 +10,8 @@ from scipy.special import chdtri
 from epithresh.engine.arrays import Floats, frozen
 from epithresh.engine.integration import EngineName, Solver
 from epithresh.errors import ComputationError, InputError, require_count
-from epithresh.inference.compatible_set import ROUNDS, CompatibleSet, End, Solved, Status, r0_of
+from epithresh.inference.compatible_set import ROUNDS, CompatibleSet, End, Solved, Status
+from epithresh.inference.derived import derived_quantities
 from epithresh.inference.fitting import (
     ROUND_OFF,
     Fit,
@@ -75,6 +76,8 @@ class Profile(Result):
     best: Mapping[str, float]
     """The best fit, with its R0."""
     held: Mapping[str, float]
+    quantities: Mapping[str, str]
+    """The expression of each derived quantity."""
     curves: Mapping[str, ProfileCurve]
     new_infections: Mapping[str, str]
     seed: int
@@ -88,6 +91,7 @@ def profile(
     study: StudyLike,
     *,
     fit: Fit | None = None,
+    quantities: Sequence[str] = (),
     starts: int = DEFAULT_STARTS,
     threshold: float | None = None,
     threshold_multiple: float | None = None,
@@ -98,7 +102,8 @@ def profile(
     """The interval of each estimated parameter and of R0, and whether R0 is above or below 1 throughout.
 
     ``fit`` saves repeating the search. ``threshold`` (a value of the objective) or ``threshold_multiple`` (of its
-    minimum) replaces the study's; without either, a likelihood gets 95% intervals.
+    minimum) replaces the study's; without either, a likelihood gets 95% intervals. ``quantities`` are profiled as
+    well as those in the study's [quantities].
     """
     study = as_study(study)
     require_count("starts", starts, 1, 1_000_000)
@@ -109,7 +114,8 @@ def profile(
         raise InputError(
             "there is nothing to profile", "Add parameters to [fit.estimate].", study.document.place("fit")
         )
-    objective = Objective(study, profiled, Solver(engine, workers=workers))
+    solver = Solver(engine, workers=workers)
+    objective, derived = Objective(study, profiled, solver), derived_quantities(study, quantities, solver)
     box, generator = objective.box, np.random.default_rng(seed)
     if threshold is None and threshold_multiple is None:
         threshold, threshold_multiple = plan.threshold, plan.threshold_multiple
@@ -134,14 +140,17 @@ def profile(
         region.scan()
         advance()
         region.settle(advance)
+        names = dict(zip(region.quantities, [*map(key_of, box.names), "R0"], strict=False))
+        # By now many compatible points are known, which tell the scale of each derived quantity.
+        names |= {number: each.name for each in derived if (number := region.include(each)) is not None}
+        region.settle(advance)
         paths = region.curves(_CURVE_POINTS)
         # Drawing the curves is one more chance to find a point beyond an end.
         statuses = region.settle(advance)
 
-    names = [*map(key_of, box.names), "R0"][: len(region.quantities)]
     intervals = {
         name: Interval(*(_end(objective, region, (q, side), statuses[q, side]) for side in (-1, 1)))
-        for q, name in enumerate(names)
+        for q, name in names.items()
     }
     margin = region.limit - region.minimum
     improved = minima.costs[best] - region.minimum > 1e-3 * margin
@@ -151,7 +160,8 @@ def profile(
         *study.warnings,
         *r0_warnings(generation),
         *poor_fit,
-        *_warnings(intervals, paths, region.limit, margin),
+        *_warnings(intervals, list(paths.values()), region.limit, margin),
+        *(warning for each in derived for warning in each.warnings),
     ]
     if improved:
         warnings.append("Profiling found a better fit than the search did, and the intervals use it. Raise --starts.")
@@ -162,7 +172,9 @@ def profile(
             "the exact fits only. Set threshold to the squared relative error that you would accept, such as "
             "0.0025 for 5%."
         )
-    compatible = _natural(objective, region.known[np.flatnonzero(region.known.costs <= region.limit)])
+    everywhere = frozen(region.natural(region.known[np.flatnonzero(region.known.costs <= region.limit)]))
+    compatible = {name: everywhere[:, q] for q, name in names.items()}
+    warnings += [warning for each in derived for warning in _undefined(each.name, compatible.get(each.name))]
     return Profile(
         intervals=intervals,
         verdict=_verdict(intervals.get("R0")),
@@ -171,16 +183,14 @@ def profile(
         minimum=objective.constant + region.minimum,
         is_likelihood=objective.is_likelihood,
         poor_fit=bool(poor_fit),
-        best=dict(zip(names, _natural(objective, centre)[0].tolist(), strict=False)),
+        best={name: float(region.natural(centre)[0, q]) for q, name in names.items()},
         held={e.name: study.parameters[e.name] for e in plan.estimates if not e.profiled},
-        curves={
-            name: _curve(objective, path, q, region.limit + 1e-6 * margin)
-            for q, (name, path) in enumerate(zip(names, paths, strict=True))
-        },
+        quantities={each.name: each.text for each in derived},
+        curves={name: _curve(objective, region, paths[q], q) for q, name in names.items()},
         new_infections=split_used(study.model),
         seed=seed,
         warnings=tuple(warnings),
-        compatible=dict(zip(names, frozen(compatible).T, strict=False)),
+        compatible=compatible,
         study=study,
     )
 
@@ -210,25 +220,23 @@ def _limit_rule(
     return lambda least: _EXACT_FIT if least < ROUND_OFF else factor * least, f"{factor:g} times the minimum"
 
 
-def _natural(objective: Objective, solved: Solved) -> Floats:
-    """The value of each quantity at each point."""
-    return np.column_stack([objective.box.values(solved.points), r0_of(solved.coordinates[:, -1])])
-
-
 def _end(objective: Objective, region: CompatibleSet, end: End, status: Status) -> IntervalEnd:
     box, witness = objective.box, region.extreme(end)
-    (values,), (point,) = _natural(objective, witness), witness.points
+    (values,), (point,) = region.natural(witness), witness.points
     own = box.names[end[0]] if end[0] < region.size else None
     others = {name: side for name, side in box.at_bounds(point).items() if name != own}
     cost = objective.constant + float(witness.costs[0])
-    return IntervalEnd(float(values[end[0]]), status, box.named(point), cost, finite_or_none(values[-1]), others)
+    return IntervalEnd(
+        float(values[end[0]]), status, box.named(point), cost, finite_or_none(values[region.size]), others
+    )
 
 
-def _curve(objective: Objective, path: Solved, quantity: int, limit: float) -> ProfileCurve:
-    values = frozen(_natural(objective, path))
-    r0 = values[(path.costs <= limit) & np.isfinite(values[:, -1]), -1]
+def _curve(objective: Objective, region: CompatibleSet, path: Solved, quantity: int) -> ProfileCurve:
+    values, limit = frozen(region.natural(path)), region.limit + 1e-6 * (region.limit - region.minimum)
+    along = values[:, region.size]
+    r0 = along[(path.costs <= limit) & np.isfinite(along)]
     span = (float(r0.min()), float(r0.max())) if len(r0) else None
-    return ProfileCurve(values[:, quantity], frozen(objective.constant + path.costs), values[:, -1], span)
+    return ProfileCurve(values[:, quantity], frozen(objective.constant + path.costs), along, span)
 
 
 def _verdict(r0: Interval | None) -> Literal["above", "below", "undetermined"]:
@@ -239,14 +247,23 @@ def _verdict(r0: Interval | None) -> Literal["above", "below", "undetermined"]:
     return "undetermined"
 
 
+def _undefined(name: str, compatible: Floats | None) -> list[str]:
+    if compatible is None:
+        return [f"{name} has no value at any of the compatible parameter sets that were found, so it has no interval."]
+    if np.isnan(compatible).any():
+        return [f"{name} has no value for some parameter sets that fit the data. Its interval covers only the others."]
+    return []
+
+
 def _warnings(intervals: Mapping[str, Interval], paths: list[Solved], limit: float, margin: float) -> list[str]:
     warnings = [] if "R0" in intervals else ["R0 is not defined at the best fit, so there is no verdict on it."]
     for (name, interval), path in zip(intervals.items(), paths, strict=True):
         if "unfinished" in (interval.lower.status, interval.upper.status):
             warnings.append(f"An end of the interval of {name} was not pinned down: the true interval may be wider.")
         inside = np.flatnonzero(path.costs <= limit)
-        # Over many decades of R0 the search, not the fit, is the likelier cause of a high point.
-        vast = name == "R0" and interval.upper.value > 1e4 * interval.lower.value
+        # Over many decades the search, not the fit, is the likelier cause of a high point.
+        least, most = sorted([abs(interval.lower.value), abs(interval.upper.value)])
+        vast = name not in map(key_of, interval.lower.parameters) and most > 1e4 * least
         if len(inside) and not vast and (path.costs[inside[0] : inside[-1]] > limit + 0.01 * margin).any():
             warnings.append(
                 f"The interval of {name} seems to have a gap: separate groups of parameter sets fit the data."

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 def _quantity_axis(axes: "Axes", result: Profile, name: str, values: Floats) -> None:
     axes.axvline(result.best[name], **guide(linestyle=":", label="Best fit"))
-    axes.set_xlabel(axis_label(result.study, name, described=False) if name != "R0 (parameter)" else name)
+    is_text = name in result.quantities or name == "R0 (parameter)"
+    axes.set_xlabel(style.literal(name, 34) if is_text else axis_label(result.study, name, described=False))
     if len(values) and 0 < 20 * values.min() < values.max():
         axes.set_xscale("log")
     else:
@@ -42,7 +43,7 @@ def draw_profiles(result: Profile, canvas: "Canvas") -> None:
 
 
 def draw_r0_along(result: Profile, canvas: "Canvas") -> None:
-    names = [name for name in result.curves if name != "R0"]
+    names = [name for name in result.curves if name != "R0" and name not in result.quantities]
     *each, summary = style.panels(canvas, len(names) + 1)
     # Beyond a few thousand, more points add only to the size of the file.
     every = max(1, len(result.compatible["R0"]) // 2000)

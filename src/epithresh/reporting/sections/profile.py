@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from epithresh.inference.fitting import key_of
 from epithresh.inference.profiles import IntervalEnd, Profile
 from epithresh.reporting.blocks import (
     Block,
@@ -48,6 +49,18 @@ def _verdict(result: Profile) -> str:
     )
 
 
+def _derived_finding(result: Profile, key: str) -> str:
+    if key not in result.intervals:
+        return f"{name(key)} has no value at the parameter sets that match the data."
+    lower, upper = result.intervals[key].lower, result.intervals[key].upper
+    meaning = "" if result.quantities[key] == key else f" = {result.quantities[key]}"
+    notes = {"bound": " (a limit that the data do not set)", "unfinished": " (or beyond)", "crossed": ""}
+    low, high = (number(end.value, 4) + notes[end.status] for end in (lower, upper))
+    if lower.value == upper.value:
+        return f"{name(key)}{meaning} is {number(lower.value, 4)} at every parameter set that was found to match."
+    return f"The data allow {name(key)}{meaning} to be from {low} to {high}."
+
+
 def _bounds_text(end: IntervalEnd) -> str:
     return ", ".join(f"{name(key)} {side}" for key, side in end.at_bounds.items())
 
@@ -74,6 +87,7 @@ def profile_section(result: Profile) -> Section:
         for side, end in (("lower", interval.lower), ("upper", interval.upper))
     ]
     estimated = list(next(iter(result.intervals.values())).lower.parameters)
+    own = [key_of(key) for key in estimated]
     floor = "" if result.is_likelihood else " Values far below the threshold are drawn at the foot of the panel."
     blocks: list[Block] = [
         *warnings_of(result.warnings),
@@ -95,9 +109,7 @@ def profile_section(result: Profile) -> Section:
         ),
     ]
     if "R0" in result.intervals:
-        along: list[list[Cell]] = [
-            [name(key), *(curve.r0_range or (None, None))] for key, curve in result.curves.items() if key != "R0"
-        ]
+        along: list[list[Cell]] = [[name(key), *(result.curves[key].r0_range or (None, None))] for key in own]
         caption = (
             "R0 along the compatible part of each profile. Where the fit is not unique, a profile is one path "
             "among many, "
@@ -109,14 +121,15 @@ def profile_section(result: Profile) -> Section:
                 "r0-along-profiles",
                 "R0 along each profile, and over all compatible parameter sets.",
                 partial(figures.draw_r0_along, result),
-                panel_size(len(result.curves)),
+                panel_size(len(own) + 1),
             ),
         ]
     limited = [
-        name(key) for key, i in result.intervals.items() if key != "R0" and "bound" in (i.lower.status, i.upper.status)
+        name(key) for key, i in result.intervals.items() if key in own and "bound" in (i.lower.status, i.upper.status)
     ]
     findings = [
         _verdict(result),
+        *(_derived_finding(result, key) for key in result.quantities),
         *([f"A bound, and not the data, ends the interval of {listed(limited)}."] if limited else []),
     ]
     return Section("Identifiability", blocks, findings)
