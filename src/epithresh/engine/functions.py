@@ -36,13 +36,13 @@ def _first(array: Floats) -> Floats:
 class Function:
     """A vector of expressions. Compartments, parameters and outputs lie along the last axis; the others broadcast.
 
-    Time is the model's start unless it is given.
+    Time is the model's ``as_of`` unless it is given.
     """
 
     def __init__(self, model: Model, expressions: Iterable[sp.Expr]) -> None:
         self._graph, self._outputs = translate(model, expressions)
         self._sizes = {"x": len(model.compartments), "p": len(model.parameters)}
-        self._start = model.start
+        self._time = model.as_of
         self._tapes: dict[tuple[str, ...], Tape] = {}
 
     def _tape(self, orders: tuple[str, ...]) -> Tape:
@@ -63,7 +63,7 @@ class Function:
 
         Where an expression has no value because a compartment is 0, its limit from above is taken.
         """
-        groups = {"x": x, "p": p, "t": np.asarray(self._start if t is None else t, dtype=float)[..., None]}
+        groups = {"x": x, "p": p, "t": np.asarray(self._time if t is None else t, dtype=float)[..., None]}
         orders = []
         for order, direction in enumerate(directions):
             given = {group: change for group, change in zip("xp", direction, strict=True) if change is not None}

@@ -13,6 +13,7 @@ import numpy as np
 import sympy as sp
 
 from epithresh.engine.arrays import Floats
+from epithresh.model.timeline import Pieces, Series
 
 Node = int
 
@@ -40,6 +41,7 @@ NUMPY_OPERATIONS: dict[str, Callable[..., Any]] = {
     "or": np.logical_or,
     "not": np.logical_not,
     "select": np.where,
+    "lookup": lambda time, breaks, table: table[np.searchsorted(breaks, time, side="right")],
     "floor_at_zero": lambda value: np.maximum(value, 0.0),
 }
 
@@ -58,7 +60,7 @@ class Graph:
             self.nodes.append((operation, arguments))
         return node
 
-    def constant(self, value: float) -> Node:
+    def constant(self, value: float | tuple[float, ...]) -> Node:
         return self._node("constant", value)
 
     def input(self, group: str, position: int) -> Node:
@@ -188,6 +190,8 @@ class Translator:
                     self(value) if condition == sp.true else graph.apply("select", self(condition), self(value), node)
                 )
             return node
+        if isinstance(expression, Series):
+            return self._series(self(arguments[0]), arguments[1])
         if expression.is_Relational:
             flipped = expression.reversed if expression.rel_op in (">", ">=") else expression
             return graph.apply(flipped.rel_op, *map(self, flipped.args))
@@ -198,6 +202,16 @@ class Translator:
         if name in ("re", "im"):
             return self(arguments[0]) if name == "re" else graph.zero
         return graph.apply("select" if name == "ite" else name, *map(self, arguments))
+
+    def _series(self, time: Node, pieces: Pieces) -> Node:
+        graph = self._graph
+        level, slope, origin = (
+            graph.apply("lookup", time, graph.constant(pieces.breaks), graph.constant(table))
+            for table in (pieces.levels, pieces.slopes, pieces.origins)
+        )
+        if not any(pieces.slopes):
+            return level
+        return graph.apply("add", level, graph.apply("multiply", slope, graph.apply("subtract", time, origin)))
 
     def _product(self, factors: list[sp.Expr]) -> Node:
         # Compartments are multiplied together first, so that flows such as b*S*I and c*S*I share that product.

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import cached_property
 from threading import Event
 from typing import Literal
 
@@ -12,15 +13,16 @@ import numpy as np
 
 from epithresh.engine import runge_kutta, stiff, taylor
 from epithresh.engine.arrays import Flags, Floats, chunks, everywhere
-from epithresh.engine.functions import NO_STATE, initial_state, rates, unit_vectors
-from epithresh.engine.system import Stops, System, stops_of, system_of
+from epithresh.engine.functions import NO_STATE, initial_state, unit_vectors
+from epithresh.engine.program import smoothed
+from epithresh.engine.stops import stops_of
+from epithresh.engine.system import System, system_of
 from epithresh.errors import InputError, require_count
 from epithresh.model.model import Model
 from epithresh.progress import progress
 
 EngineName = Literal["auto", "heyoka", "scipy"]
 
-# A rate that depends on time can hold a pulse that no error estimate sees coming.
 _LEAST_STEPS_WHEN_FORCED = 500
 # Threads hand Python's lock over twice for each batch of rows, which costs more than a batch of very quick rows.
 _LEAST_SECONDS_FOR_THREADS = 6e-6
@@ -48,7 +50,7 @@ class Solver:
 
     def chosen(self, model: Model, varied: tuple[int, ...] = ()) -> Literal["heyoka", "scipy"]:
         """The engine that is tried first for this model."""
-        suited = self.engine != "scipy" and taylor.suits(system_of(model, varied))
+        suited = self.engine != "scipy" and taylor.suits(smoothed(model, varied).program)
         return "heyoka" if suited and taylor.library() else "scipy"
 
 
@@ -79,7 +81,8 @@ def integrate(
     system, count = system_of(model, varied), len(model.compartments)
     scales = np.ones((len(p), len(varied))) if scales is None else scales
     grid = times if times[0] == model.start else np.append(model.start, times)
-    longest = (grid[-1] - grid[0]) / _LEAST_STEPS_WHEN_FORCED if model.depends_on_time and len(grid) > 1 else np.inf
+    forced = stops_of(model).hides_pulses and len(grid) > 1
+    longest = (grid[-1] - grid[0]) / _LEAST_STEPS_WHEN_FORCED if forced else np.inf
     job = _Job(model, system, varied, solver, grid, longest, solver.chosen(model, varied) == "heyoka" and len(grid) > 1)
     result = np.empty((len(times), system.size, len(p))).transpose(2, 0, 1)
     solved = np.empty(len(p), dtype=bool)
@@ -100,10 +103,10 @@ def integrate(
 
 def _share_out(job: "_Job", solve: Callable[[slice], None], parts: list[slice]) -> None:
     """Solve the parts, on several threads if the first shows that rows take long enough to gain by it."""
-    job.prepare()
+    compiled = job.compiled is not None
     began = time.perf_counter()
     solve(parts[0])
-    worthwhile = job.use_taylor and (time.perf_counter() - began) / parts[0].stop > _LEAST_SECONDS_FOR_THREADS
+    worthwhile = compiled and (time.perf_counter() - began) / parts[0].stop > _LEAST_SECONDS_FOR_THREADS
     workers = min(job.solver.workers or _available_cores(), len(parts) - 1) if worthwhile else 1
     with progress("Integrating", len(parts) - 1) as advance, ThreadPoolExecutor(workers) as pool:
         try:
@@ -137,9 +140,11 @@ class _Job:
         """Errors add up, so each step is held tighter than was asked; and very long steps fool an error estimate."""
         return min(max(self.solver.rtol / 30, 2e-15), 1e-9)
 
-    def prepare(self) -> taylor.TaylorSolver | None:
-        """Compile the model. heyoka's choice of step has a wide safety margin of its own."""
-        return taylor.solver_for(self.system, min(self.solver.rtol, 1e-9)) if self.use_taylor else None
+    @cached_property
+    def compiled(self) -> taylor.TaylorSolver | None:
+        """heyoka's choice of step has a wide safety margin of its own."""
+        program = smoothed(self.model, self.varied).program if self.use_taylor else None
+        return None if program is None else taylor.solver_for(program, min(self.solver.rtol, 1e-9))
 
     def rows_at_once(self, rows: int) -> int:
         """Enough to spread Python's overhead, and few enough to stay in cache and to share among the workers."""
@@ -166,59 +171,67 @@ class _Job:
             result[usable] = self._solve(*(array[usable] for array in rows))
         return result
 
-    def _solve(self, start: Floats, p: Floats, seeds: Floats) -> Floats:
-        compiled = self.prepare()
-        if compiled is None:
-            return self._between_stops(stops_of(self.model), start, p, seeds)
-        result = compiled.solve(start, p, self.grid, self.longest_step, self.solver.steps, self.cancelled)
-        return self._rescued(result, start, p, np.broadcast_to(self.grid, result.shape[:2]))
-
-    def _rescued(self, result: Floats, start: Floats, p: Floats, grid: Floats) -> Floats:
-        for row in () if self.solver.steps else np.flatnonzero(~_complete(result) & _complete(start)):
-            if self.cancelled.is_set():
-                raise KeyboardInterrupt
-            result[row] = stiff.solve(self.system, start[row], p[row], grid[row], self.tolerance, self.longest_step)
-        return result
-
-    def _between_stops(self, stops: Stops, state: Floats, p: Floats, seeds: Floats) -> Floats:
+    def _solve(self, state: Floats, p: Floats, seeds: Floats) -> Floats:
         """Integrate each row from one of its stops to the next. At a stop, the value shown is the one after it."""
-        own = p[:, : len(self.model.parameters)]
-        times = np.nan_to_num(stops.times(NO_STATE, own), nan=np.inf)
+        stops, own = stops_of(self.model), p[:, : len(self.model.parameters)]
+        if not stops.count and len(self.grid) > 1:
+            return self._stretch(state, p, self.grid)
+        times = np.column_stack([stops.times(own), np.full(len(p), np.inf)])
         order = np.argsort(times, axis=1, kind="stable")
         result = np.full((len(state), len(self.grid), self.system.size), np.nan)
         low, end = np.full(len(state), self.grid[0]), self.grid[-1]
-        for position in range(stops.count + 1):
-            stop = times[np.arange(len(state)), order[:, position]] if position < stops.count else low + np.inf
+        for indices, stop in zip(order.T, np.take_along_axis(times, order, axis=1).T, strict=True):
             high = np.clip(stop, low, end)
-            grid = np.column_stack([np.clip(self.grid, low[:, None], high[:, None]), high])
-            piece = runge_kutta.solve(self.system, state, p, grid, self.tolerance, self.longest_step, self.solver.steps)
-            piece = self._rescued(piece, state, p, grid)
-            within = (self.grid >= low[:, None]) & (self.grid <= high[:, None])
-            result[within] = piece[:, :-1][within]
-            state, low = piece[:, -1].copy(), high
-            for index in np.unique(order[:, position : position + 1]):
-                rows = (order[:, position] == index) & (stop == high)
-                # Stops at one time share one switch of the rates, which the first of them accounts for.
-                shared = (times[rows, :index] == stop[rows, None]).any(axis=1)
-                if rows.any():
-                    state[rows] = self._across(stops, index, state[rows], own[rows], seeds[rows], stop[rows], shared)
+            state = self._advance(state, p, low, high, result)
+            for index in np.unique(indices[stop == high]):
+                if stops.changes_state(index, self.varied):
+                    rows = (indices == index) & (stop == high)
+                    # Stops at one time share one switch of the rates, which the first of them accounts for.
+                    shared = (times[rows, :index] == stop[rows, None]).any(axis=1)
+                    state[rows] = stops.across(index, state[rows], own[rows], seeds[rows], stop[rows], shared)
+            if stop.min() > end:
+                break
+            low = high
         return result
 
-    def _across(
-        self, stops: Stops, index: int, state: Floats, p: Floats, seeds: Floats, t: Floats, shared: Flags
-    ) -> Floats:
-        """The state and sensitivities just after a stop, whose time may itself depend on a varied parameter."""
-        blocks = state.reshape(len(state), -1, self.system.compartments)
-        x, sensitivities = blocks[:, 0], blocks[:, 1:]
-        delay = stops.times(NO_STATE, p[:, None], (None, seeds))[:, :, index, None]
-        margin = 16 * np.spacing(np.abs(t) + 1)
-        before = rates(self.model)(x, p, t=np.where(shared, t + margin, t - margin))
-        sensitivities = sensitivities + before[:, None] * delay
-        if index < len(stops.jumps):
-            sensitivities = stops.jumps[index](x[:, None], p[:, None], (sensitivities, seeds), t=t[:, None])
-            x = stops.jumps[index](x, p, t=t)
-        sensitivities = sensitivities - rates(self.model)(x, p, t=t + margin)[:, None] * delay
-        return np.concatenate([x[:, None], sensitivities], axis=1).reshape(state.shape)
+    def _advance(self, state: Floats, p: Floats, low: Floats, high: Floats, result: Floats) -> Floats:
+        """The state at ``high``. The times of the grid on the way are written into ``result``."""
+        span = slice(np.searchsorted(self.grid, low.min()), np.searchsorted(self.grid, high.max(), side="right"))
+        times, alive = self.grid[span], _complete(state)
+        if alive.all() and low.min() == low.max() < high.min() == high.max():
+            grid, position = np.unique([low[0], *times, high[0]], return_inverse=True)
+            piece = self._stretch(state, p, grid)
+            result[:, span] = piece[:, position[1:-1]]
+            return piece[:, -1].copy()
+        grid = np.column_stack([low, np.clip(times, low[:, None], high[:, None]), high])
+        piece, moving = np.repeat(state[:, None], grid.shape[1], axis=1), alive & (low < high)
+        if moving.any():
+            piece[moving] = self._stretch(state[moving], p[moving], grid[moving])
+        within = (times >= low[:, None]) & (times <= high[:, None])
+        result[:, span][within] = piece[:, 1:-1][within]
+        return piece[:, -1].copy()
+
+    def _stretch(self, start: Floats, p: Floats, grid: Floats) -> Floats:
+        """Solve between two stops, on one grid or on one for each row, and pass on to slower methods what fails."""
+        grids, limit = np.broadcast_to(grid, (len(start), grid.shape[-1])), (self.longest_step, self.solver.steps)
+        if self.compiled is None:
+            result = runge_kutta.solve(self.system, start, p, grids, self.tolerance, *limit)
+        else:
+            held = smoothed(self.model, self.varied).parameters(p, (grid[..., 0] + grid[..., -1]) / 2)
+            result = self.compiled.solve(start, held, grid, *limit, self.cancelled)
+        failed = ~_complete(result)
+        if not failed.any():
+            return result
+        # Taylor steps follow the relative growth of the infected, which is infinite where they are imported from 0.
+        imported = failed & ~start[:, self.system.infected].any(axis=1)
+        if self.compiled is not None and self.system.infected and imported.any():
+            rows = start[imported], p[imported], grids[imported]
+            result[imported] = runge_kutta.solve(self.system, *rows, self.tolerance, *limit)
+        for row in () if self.solver.steps else np.flatnonzero(~_complete(result)):
+            if self.cancelled.is_set():
+                raise KeyboardInterrupt
+            result[row] = stiff.solve(self.system, start[row], p[row], grids[row], self.tolerance, self.longest_step)
+        return result
 
 
 def _available_cores() -> int:

@@ -6,14 +6,11 @@ import numpy as np
 import sympy as sp
 
 from epithresh.engine.arrays import Floats
-from epithresh.engine.functions import Function, translate
+from epithresh.engine.functions import translate
 from epithresh.engine.graph import Tape
+from epithresh.engine.stops import stops_of
 from epithresh.model.expressions import TIME
 from epithresh.model.model import Model, per_model
-
-_SMOOTH = {"constant", "input", "add", "subtract", "multiply", "divide", "negate", "power", "floor_at_zero"} | {
-    *("exp", "log", "sin", "cos", "tanh")
-}
 
 
 class System:
@@ -35,9 +32,11 @@ class System:
             seeds[self.graph.input("p", parameter)] = self.graph.input("p", count + j)
             self.outputs += self.graph.tangent(own, seeds)
         self.size = len(self.outputs)
-        self.operations = len(self.graph.needed(self.outputs))
-        self.smooth = not model.events and all(self.graph.nodes[n][0] in _SMOOTH for n in self.graph.needed(own))
-        self.smooth &= not any(_can_touch_zero(power, model) for rate in model.rates for power in rate.atoms(sp.Pow))
+        self.inputs = count + len(varied)
+        self.kinks_are_stops = stops_of(model).complete and not any(
+            _can_touch_zero(power, model) for rate in model.rates for power in rate.atoms(sp.Pow)
+        )
+        """Whether the rates are smooth between stops, provided that no switch depends on a compartment."""
 
     @cached_property
     def _tape(self) -> Tape:
@@ -86,42 +85,3 @@ def _can_touch_zero(power: sp.Pow, model: Model) -> bool:
 @per_model
 def system_of(model: Model, varied: tuple[int, ...]) -> System:
     return System(model, varied)
-
-
-class Stops:
-    """The times at which a solver must stop: events, and switches in the rates at times given by the parameters."""
-
-    def __init__(self, model: Model) -> None:
-        times = [event.time for event in model.events] + _switch_times(model)
-        self.count = len(times)
-        self.times = Function(model, times)
-        self.jumps = [
-            Function(model, (event.changes.get(s.name, s) for s in model.state_symbols)) for event in model.events
-        ]
-
-
-@per_model
-def stops_of(model: Model) -> Stops:
-    return Stops(model)
-
-
-def _switch_times(model: Model) -> list[sp.Expr]:
-    switches = set()
-    for rate in model.rates if model.depends_on_time else ():
-        switches |= {relation.lhs - relation.rhs for relation in rate.atoms(sp.Rel)}
-        switches |= {call.args[0] for call in rate.atoms(sp.Abs)}
-        for call in rate.atoms(sp.Min, sp.Max):
-            switches |= {a - b for a in _branches(call) for b in _branches(call)}
-    times = set()
-    for switch in switches:
-        if switch.has(TIME) and not switch.has(*model.state_symbols):
-            slope = switch.diff(TIME)
-            if slope != 0 and not slope.has(TIME):
-                times.add(-switch.xreplace({TIME: sp.S.Zero}) / slope)
-    return sorted(times, key=sp.default_sort_key)
-
-
-def _branches(expression: sp.Expr) -> list[sp.Expr]:
-    if isinstance(expression, sp.Min | sp.Max):
-        return [branch for argument in expression.args for branch in _branches(argument)]
-    return [expression]

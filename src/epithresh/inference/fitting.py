@@ -159,7 +159,7 @@ def fit(
 
     p = study.vector[None]
     (predicted,) = objective.predictions(p)
-    (cost,) = objective.costs_of(predicted[None])
+    (cost,) = objective.costs(p)
     if not np.isfinite(cost):
         raise ComputationError(
             'The model could not be solved at these values. "epithresh simulate" shows where it fails.'

@@ -3,17 +3,22 @@
 Every noise model is written as objective = constant + sum of squared residuals, so one optimiser serves them all.
 """
 
+import math
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from numpy.typing import NDArray
 
-from epithresh.engine.arrays import Floats, chunks, with_columns
-from epithresh.engine.functions import quantities, unit_vectors
-from epithresh.engine.integration import Solver, integrate
+from epithresh.engine.arrays import Floats, with_columns
+from epithresh.engine.integration import Solver
 from epithresh.errors import InputError
+from epithresh.inference.measurement import Measured
+from epithresh.inference.noise import NOISE_MODELS, NoiseModel
 from epithresh.model.study import Estimate, FitPlan, Study
+
+Indices = NDArray[np.intp]
 
 
 def fit_plan(study: Study) -> FitPlan:
@@ -67,24 +72,38 @@ class Box:
 
 class Objective:
     def __init__(self, study: Study, estimates: tuple[Estimate, ...], solver: Solver) -> None:
-        data = fit_plan(study).observations
-        self.study, self.box, self._solver = study, Box(study, estimates), solver
-        self.is_likelihood = data[0].noise != "relative"
-        self.data = np.array([point.value for point in data])
-        self._times, self._time_of = np.unique([point.time for point in data], return_inverse=True)
-        names = tuple(dict.fromkeys(point.observable for point in data))
-        self._outputs, self._output_of = quantities(study.model, names), [names.index(p.observable) for p in data]
-        weights = np.array([point.weight for point in data])
-        self.used = weights > 0
-        self._counts, self._logs = (np.array([p.noise == kind for p in data]) for kind in ("poisson", "log-normal"))
-        sd, y = np.array([point.sd or 1.0 for point in data]), self.data
+        plan = fit_plan(study)
+        points, names = plan.observations, study.model.parameters
+        self.study, self.box, self._measured = study, Box(study, estimates), Measured(study, points, solver)
+        self.is_likelihood = points[0].noise != "relative"
+        weights = np.array([point.weight for point in points])
+        self.used, self._weights = weights > 0, weights if self.is_likelihood else weights / weights.sum()
+        kinds = np.array([point.noise for point in points])
+        self._kinds = [(NOISE_MODELS[kind], np.flatnonzero(kinds == kind)) for kind in dict.fromkeys(kinds)]
+        self._fixed_scales = np.array([point.sd or point.dispersion or np.inf for point in points])
+        self._scaled_by = {
+            names.index(name): np.array([point.noise_parameter == name for point in points])
+            for name in plan.noise_parameters
+        }
+        self._least = study.vector
+        for estimate in plan.estimates:
+            self._least[names.index(estimate.name)] = min(estimate.lower, study.parameters[estimate.name])
+        self._take(np.array([point.value for point in points]))
+
+    def _take(self, data: Floats) -> None:
+        self.data, self.constant = data, 0.0
         if not self.is_likelihood:
-            self._factor, self.constant = np.sqrt(weights / weights.sum()) / y, 0.0
+            self._fixed_scales = data / np.sqrt(2)
             return
-        self._factor = np.where(self._counts, np.sqrt(weights), np.sqrt(weights / 2) / sd)
-        with np.errstate(all="ignore"):
-            spread = np.log(sd * np.sqrt(2 * np.pi)) + np.where(self._logs, np.log(y), 0.0)
-            self.constant = float(weights @ np.where(self._counts, y - xlogy(y, y) + gammaln(y + 1), spread))
+        least = self._scales(self._least[None])
+        (saturated,) = self._each(lambda noise, at: (noise.saturated(data[at], least[:, at]),), 1)
+        (floor,) = self._each(lambda noise, at: (noise.floor(data[at], least[:, at]),), 1)
+        self.constant = float(self._total(np.where(np.isinf(self._fixed_scales), floor, saturated))[0])
+
+    def with_data(self, values: Floats) -> "Objective":
+        other = copy(self)
+        other._take(np.asarray(values, dtype=float))
+        return other
 
     def rescaled(self, typical: Floats) -> "Objective":
         other = copy(self)
@@ -94,60 +113,92 @@ class Objective:
     def limited(self, steps: int | None) -> "Objective":
         """The same objective, but infinite wherever the model needs more than that many steps."""
         other = copy(self)
-        other._solver = replace(self._solver, steps=steps)
+        other._measured = copy(self._measured)
+        other._measured.solver = replace(self._measured.solver, steps=steps)
         return other
+
+    def _scales(self, p: Floats) -> Floats:
+        """Each data point's standard deviation or dispersion: shape (rows or 1, data)."""
+        scales = self._fixed_scales[None]
+        for column, points in self._scaled_by.items():
+            scales = np.where(points, p[:, column, None], scales)
+        return scales
+
+    def _each(self, work: Callable[[NoiseModel, Indices], tuple[Floats, ...]], rows: int) -> list[Floats]:
+        """What ``work`` gives for the points of each noise model, put together in arrays of shape (rows, data)."""
+        with np.errstate(all="ignore"):
+            parts = [(at, work(noise, at)) for noise, at in self._kinds]
+        tables = [np.empty((rows, len(self.data))) for _ in parts[0][1]]
+        for at, values in parts:
+            for table, value in zip(tables, values, strict=True):
+                table[:, at] = value
+        return tables
+
+    def _total(self, terms: Floats) -> Floats:
+        return np.asarray((terms[:, self.used] * self._weights[self.used]).sum(axis=1))
+
+    def _roots(self, predictions: Floats, scales: Floats) -> list[Floats]:
+        y = self.data
+        return self._each(lambda noise, at: noise.residuals(y[at], predictions[:, at], scales[:, at]), len(predictions))
 
     def predictions(self, p: Floats) -> Floats:
         """The model's value for each data point: shape (rows, data)."""
-        states = integrate(self.study.model, p, self._times, self._solver).states
-        values = self._outputs(states, p[:, None], t=self._times)
-        return np.where(np.isfinite(states).all(axis=2, keepdims=True), values, np.nan)[
-            :, self._time_of, self._output_of
-        ]
+        return self._measured.values(p)
+
+    def replicate(self, p: Floats, generator: np.random.Generator) -> Floats:
+        """Data as they might have been, with each point's own noise: shape (rows, data)."""
+        means, scales = self.predictions(p), self._scales(p)
+        return self._each(lambda noise, at: (noise.draw(means[:, at], scales[:, at], generator),), len(p))[0]
+
+    def deviations(self, p: Floats) -> Floats:
+        """Deviance residuals, data less model, which are about standard normal if the model and its noise are right."""
+        return -math.sqrt(2) * self._roots(self.predictions(p), self._scales(p))[0]
 
     def costs(self, p: Floats) -> Floats:
         """The objective less its constant; infinite where the model cannot be solved."""
-        return self.costs_of(self.predictions(p))
-
-    def costs_of(self, predictions: Floats) -> Floats:
-        costs = np.square(self._residuals(predictions)[0][:, self.used]).sum(axis=1)
+        scales = self._scales(p)
+        with np.errstate(all="ignore"):
+            costs = self._total(self._roots(self.predictions(p), scales)[0] ** 2) + self._cost_of_scales(scales)
         return np.where(np.isfinite(costs), costs, np.inf)
 
+    def _cost_of_scales(self, scales: Floats) -> Floats:
+        if not self._scaled_by:
+            return np.zeros(1)
+        (saturated,) = self._each(lambda noise, at: (noise.saturated(self.data[at], scales[:, at]),), len(scales))
+        return self._total(saturated) - self.constant
+
     def residuals(self, points: Floats) -> tuple[Floats, Floats]:
-        """Residuals (rows, data) and their derivatives by the unit coordinates (rows, data, estimated)."""
-        size = len(self._times) * len(self.study.compartments) * (1 + len(self.box.columns))
-        parts = [self._linearised(points[part]) for part in chunks(len(points), 5_000_000 // size)]
-        return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+        """Residuals (rows, terms) and their derivatives by the unit coordinates (rows, terms, estimated).
 
-    def _linearised(self, points: Floats) -> tuple[Floats, Floats]:
-        box = self.box
-        p, scales = box.parameters(points), box.slopes(points)
-        solution = integrate(self.study.model, p, self._times, self._solver, varied=tuple(box.columns), scales=scales)
-        values = self._outputs(solution.states, p[:, None], t=self._times)[:, self._time_of, self._output_of]
-        values[~solution.solved] = np.nan
-        movement = solution.sensitivities, (scales[:, :, None] * unit_vectors(p.shape[1], box.columns))[:, None]
-        changes = self._outputs(solution.states[:, :, None], p[:, None, None], movement, t=self._times[:, None])
-        residuals, slopes = self._residuals(values)
-        jacobian = slopes[:, :, None] * changes.swapaxes(2, 3)[:, self._time_of, self._output_of]
-        return residuals[:, self.used], jacobian[:, self.used]
+        There is a term for each data point that is used, and then a few more if parameters set the noise.
+        """
+        p, steps = self.box.parameters(points), self.box.slopes(points)
+        predictions, changes = self._measured.linearised(p, self.box.columns, steps)
+        scales = self._scales(p)
+        roots, slopes = ((np.sqrt(self._weights) * part)[:, self.used] for part in self._roots(predictions, scales))
+        with np.errstate(all="ignore"):
+            terms = roots, slopes[:, :, None] * changes[:, self.used]
+            return self._with_scale_terms(*terms, p, steps, predictions) if self._scaled_by else terms
 
-    def _residuals(self, model: Floats) -> tuple[Floats, Floats]:
-        """Each residual, and its derivative by the model's value."""
-        y = self.data
-        residuals, slopes = model - y, np.ones_like(model)
-        if self._logs.any() or self._counts.any():
-            with np.errstate(all="ignore"):
-                mean = np.maximum(model, 1e-200)
-                residuals, slopes = (
-                    np.where(self._logs, np.log(mean / y), residuals),
-                    np.where(self._logs, 1 / mean, slopes),
-                )
-                # The signed root of half the Poisson deviance, by its series where the difference would cancel.
-                excess = mean / y - 1
-                near = np.abs(excess) < 1e-4
-                root = np.sign(mean - y) * np.sqrt(mean - y - xlogy(y, mean) + xlogy(y, y))
-                root = np.where(near, np.sqrt(y / 2) * excess * (1 - excess / 3), root)
-                slope = np.where(near, (1 - 2 * excess / 3) / np.sqrt(2 * y), (1 - y / mean) / (2 * root))
-                residuals, slopes = np.where(self._counts, root, residuals), np.where(self._counts, slope, slopes)
-                slopes = np.where((self._logs | self._counts) & (model < mean), 0.0, slopes)
-        return self._factor * residuals, self._factor * slopes
+    def _with_scale_terms(
+        self, roots: Floats, jacobian: Floats, p: Floats, steps: Floats, predictions: Floats
+    ) -> tuple[Floats, Floats]:
+        """Terms that give the sum of squares its exact value and gradient, and about the right curvature.
+
+        A step of the optimiser is then one of Fisher scoring. The last term holds the rest of the value.
+        """
+        y, scales = self.data, self._scales(p)
+        cost = np.maximum((roots**2).sum(axis=1) + self._cost_of_scales(scales), 0.0)
+        scores, information = self._each(lambda n, at: n.by_scale(y[at], predictions[:, at], scales[:, at]), len(p))
+        for column, points in self._scaled_by.items():
+            if column in self.box.columns:
+                score = self._total(np.where(points, scores, 0.0))
+                curvature = self._total(np.where(points, information, 0.0)) + np.abs(score) / p[:, column] + 1e-300
+                slope = np.sqrt(curvature / 2)[:, None] * steps * np.equal(self.box.columns, column)
+                roots = np.column_stack([roots, score / np.sqrt(2 * curvature)])
+                jacobian = np.concatenate([jacobian, slope[:, None]], axis=1)
+        # Far from the fit the terms may exceed the whole. Shrinking them and raising their slopes keeps the gradient.
+        squares = (roots**2).sum(axis=1)
+        shrink = np.sqrt(np.where(squares > cost, np.maximum(cost / squares, 1e-100), 1.0))[:, None]
+        rest = np.sqrt(np.maximum(cost - squares, 0.0))
+        return np.column_stack([shrink * roots, rest]), np.pad(jacobian / shrink[:, :, None], ((0, 0), (0, 1), (0, 0)))

@@ -1,23 +1,21 @@
 """From a checked study file to the symbolic model."""
 
-import datetime
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Literal
 
 import sympy as sp
 
 from epithresh.errors import InputError
 from epithresh.model import limits
+from epithresh.model.clock import Clock
 from epithresh.model.document import DERIVATIVE_REMEDY, Document
 from epithresh.model.equations import infer_flows, multiplied_out
-from epithresh.model.expressions import TIME, exact, symbol
+from epithresh.model.expressions import TIME, symbol
 from epithresh.model.model import Event, Flow, Model
 from epithresh.model.names import Names
 from epithresh.model.schema import FlowTable, StudyTable
-from epithresh.model.scope import Scope, as_date
-from epithresh.model.study import Clock
+from epithresh.model.scope import Form, Scope, moment
 
 
 def build_model(document: Document, table: StudyTable, clock: Clock, start: float) -> tuple[Model, dict[str, float]]:
@@ -92,7 +90,9 @@ class _Builder:
             compartments=scope.compartments,
             parameters=tuple(scope.values),
             infected=self._infected,
+            clock=self._clock,
             start=self._start,
+            as_of=self._as_of(),
             initial=initial,
             rates=tuple(timed(rates).values()),
             new_infections=timed(new_infections),
@@ -103,10 +103,16 @@ class _Builder:
             observables=timed({name: scope.meanings[name] for name in table.observables}),
             written=written_rates | written,
             events=events,
+            stepped={parameter.name: step for parameter, step in steps.items()},
             disease_free=self._disease_free(),
         )
 
-    def _stated_infections(self, form: Literal["full", "written"]) -> dict[str, sp.Expr]:
+    def _as_of(self) -> float:
+        if self._table.as_of is None:
+            return self._start
+        return moment(self._table.as_of, self._clock, self._document.place("as_of"), "as_of")
+
+    def _stated_infections(self, form: Form) -> dict[str, sp.Expr]:
         return {
             self._infected_name(key): self.scope.parse(
                 text, ("new_infections", key), f"the new infections of {key}", form
@@ -198,16 +204,12 @@ class _Builder:
                 values[name] = value
         return values
 
-    def _event_time(self, index: int, time: str | datetime.date) -> sp.Expr:
-        place = self._document.place("events", index, "time")
-        date = as_date(time, place) if isinstance(time, str) else time
-        if date is not None:
-            return exact(self._clock.time_of(date, place))
-        return self.scope.fixed(str(time), ("events", index, "time"), "the time of this event")
-
     def _events(self) -> tuple[tuple[Event, ...], dict[sp.Symbol, sp.Expr]]:
         """Jumps of compartments, and each parameter that events change as a step function of time."""
-        times = [self._event_time(index, entry.time) for index, entry in enumerate(self._table.events)]
+        times = [
+            self.scope.time(entry.time, ("events", index, "time"), "the time of this event")
+            for index, entry in enumerate(self._table.events)
+        ]
         settable = Names([*self.scope.compartments, *self.scope.values])
         current: dict[sp.Symbol, sp.Expr] = {}
         pieces: dict[sp.Symbol, list[tuple[sp.Expr, sp.Basic]]] = {}

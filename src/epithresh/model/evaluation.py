@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from epithresh.model.expressions import exact
+from epithresh.model.timeline import Series, exact
 
 
 def evaluate(expression: sp.Expr, values: Mapping[sp.Symbol, float]) -> float:
@@ -26,6 +26,8 @@ def _walk(expression: sp.Basic, values: Mapping[sp.Symbol, float]) -> float:
         return float(values[expression])
     if expression.is_Atom:
         return float(expression)
+    if isinstance(expression, Series):
+        return float(Series(sp.Float(_walk(expression.args[0], values)), expression.args[1]))
     if expression.is_Piecewise:
         known = {s: sp.Float(values[s]) for s in expression.free_symbols}
         return next(_walk(value, values) for value, condition in expression.args if condition.xreplace(known))

@@ -14,7 +14,6 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import lru_cache
 
 import sympy as sp
@@ -22,8 +21,9 @@ import sympy as sp
 from epithresh.errors import suggest
 from epithresh.model import limits
 from epithresh.model.names import INVISIBLE, MINUS_SIGNS, NAME, SUPERSCRIPTS
+from epithresh.model.timeline import TIME, exact, timeline
 
-TIME = sp.Symbol("t", real=True)
+__all__ = ["TIME", "ExpressionError", "Token", "exact", "names_in", "parse", "symbol", "tokenize"]
 
 _SIGNS = str.maketrans(
     dict.fromkeys(MINUS_SIGNS, "-")
@@ -45,7 +45,10 @@ _ARITY: dict[str, tuple[int, float]] = {
     **dict.fromkeys([*_UNARY, "not"], (1, 1)),
     **dict.fromkeys(["min", "max", "and", "or"], (2, math.inf)),
     "if": (3, 3),
+    "step": (3, 3),
+    "ramp": (4, 4),
 }
+_FORMS = {"step": "step(time, before, after)", "ramp": "ramp(first time, last time, before, after)"}
 _EXACT_BITS = 1200
 
 
@@ -71,11 +74,6 @@ def symbol(name: str) -> sp.Symbol:
     return sp.Symbol(name, real=True)
 
 
-def exact(value: float) -> sp.Rational:
-    """The decimal that ``value`` prints as, as an exact fraction."""
-    return sp.Rational(Fraction(repr(float(value))))
-
-
 def tokenize(text: str) -> list[Token]:
     if len(text) > limits.EXPRESSION_CHARACTERS:
         raise ExpressionError(
@@ -88,9 +86,9 @@ def tokenize(text: str) -> list[Token]:
 
 
 def names_in(text: str) -> list[str]:
-    """The names that an expression uses, functions left out."""
-    tokens = tokenize(text)
-    return [a.text for a, b in itertools.pairwise(tokens) if a.kind == "name" and b.text != "("]
+    """The names that an expression uses, functions left out. A step or a ramp uses ``t``."""
+    pairs = [(a.text, b.text == "(") for a, b in itertools.pairwise(tokenize(text)) if a.kind == "name"]
+    return ["t" if called else name for name, called in pairs if not called or name in _FORMS]
 
 
 def parse(text: str, resolve: Callable[[Token], sp.Expr]) -> sp.Expr:
@@ -298,6 +296,8 @@ class _Parser:
             arguments.append(self.comparison())
         self.expect(")")
         least, most = _ARITY[name]
+        if name in _FORMS:
+            return _change(token, [self.numeric(argument, token) for argument in arguments])
         if not least <= len(arguments) <= most:
             wanted = f"{least}" if least == most else f"at least {least}"
             raise token.error(f"{name} was given {len(arguments)} argument(s)", f"Give it {wanted}.")
@@ -308,6 +308,16 @@ class _Parser:
         if name in _LOGIC:
             return _LOGIC[name](*arguments)
         return _checked(_apply(name, arguments[0], values), token)
+
+
+def _change(token: Token, arguments: list[sp.Expr]) -> sp.Expr:
+    """A step or a ramp."""
+    times = arguments[:-2]
+    if len(arguments) != _ARITY[token.text][0] or any(time.has(TIME) for time in times):
+        raise token.error(f"{token.text} has the wrong arguments", f"Write {_FORMS[token.text]}, without t.")
+    if (times[-1] - times[0]).is_negative:
+        raise token.error("this ramp ends before it begins", f"Write {_FORMS[token.text]}.")
+    return timeline(times, arguments[-len(times) :], arguments[-2], linear=True)
 
 
 def _apply(name: str, first: sp.Basic, values: list[sp.Expr]) -> sp.Expr:

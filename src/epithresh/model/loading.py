@@ -10,6 +10,7 @@ from epithresh.errors import InputError, Place, suggest
 from epithresh.model import limits
 from epithresh.model.building import build_model
 from epithresh.model.bundled import bundled_paths
+from epithresh.model.cumulative import cumulative_warnings
 from epithresh.model.design_plan import read_candidates
 from epithresh.model.document import Document, read_toml
 from epithresh.model.fit_plan import read_fit
@@ -18,9 +19,9 @@ from epithresh.model.names import Names
 from epithresh.model.quantity_plan import read_quantities
 from epithresh.model.report_plan import read_published, read_report, read_scenarios
 from epithresh.model.schema import StudyTable, checked, validate
-from epithresh.model.scope import as_date, constant
+from epithresh.model.scope import clock_of
 from epithresh.model.sourced import resolve_sources
-from epithresh.model.study import Clock, Study
+from epithresh.model.study import Study
 from epithresh.model.text import read_text
 
 StudyLike = Study | str | os.PathLike[str]
@@ -110,36 +111,30 @@ def _with_values(document: Document, values: Mapping[str, float | str]) -> Docum
     return changes.over(document)
 
 
-def _clock(document: Document, table: StudyTable) -> tuple[Clock, float]:
-    place = document.place("start")
-    date = as_date(table.start, place) if isinstance(table.start, str) else table.start
-    if date is None:
-        return Clock(table.time_unit), constant(str(table.start), place, "the start")
-    return Clock(table.time_unit, date), 0.0
-
-
 def build_study(document: Document) -> Study:
     """Check a whole document and build the study that it describes."""
     table = validate(document)
-    clock, start = _clock(document, table)
+    clock, start = clock_of(document, table)
     model, values = build_model(document, table, clock, start)
     known = Names([*model.compartments, *model.parameters, *model.definitions, *model.observables])
-    labels, units = (
+    labels, units, sources = (
         {known.require(name, "name", document.key_place(key, name)): text for name, text in texts.items()}
-        for key, texts in (("labels", table.labels), ("units", table.units))
+        for key, texts in (("labels", table.labels), ("units", table.units), ("sources", table.sources))
     )
     name = table.name or Path(document.source).stem
-    study = Study(name, model, values, clock, document, table.description, table.source, labels, units)
+    study = Study(name, model, values, clock, document, table.description, table.source, labels, units, sources)
     study = replace(study, scenarios=read_scenarios(study, table.scenarios))
     published = tuple(read_published(study, label, entry) for label, entry in table.published.items())
+    plan = None if table.fit is None else read_fit(study, table.fit)
     study = replace(
         study,
-        fit=None if table.fit is None else read_fit(study, table.fit),
+        fit=plan,
         report=read_report(study, table.report),
         published=published,
         warnings=(
             *(f"The parameter {name} is negative ({value:g})." for name, value in values.items() if value < 0),
             *document.warnings,
+            *(cumulative_warnings(study, plan) if plan else ()),
         ),
     )
     # A mistake in these tables is reported by every command, not only by the one that uses them.

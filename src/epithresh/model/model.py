@@ -7,6 +7,7 @@ from typing import Any, TypeVar, TypeVarTuple
 
 import sympy as sp
 
+from epithresh.model.clock import Clock
 from epithresh.model.expressions import TIME, exact, symbol
 
 _T = TypeVar("_T")
@@ -41,7 +42,10 @@ class Model:
     compartments: tuple[str, ...]
     parameters: tuple[str, ...]
     infected: tuple[str, ...]
+    clock: Clock
     start: float
+    as_of: float
+    """The time whose rates R0 and the equilibria are computed from."""
     initial: tuple[sp.Expr, ...]
     rates: tuple[sp.Expr, ...]
     """The derivative of each compartment."""
@@ -56,6 +60,8 @@ class Model:
     written: Mapping[str, sp.Expr]
     """Derivatives, definitions and observables by name, in terms of the user's definitions."""
     events: tuple[Event, ...]
+    stepped: Mapping[str, sp.Expr]
+    """Each parameter that events change, as a function of time."""
     disease_free: Mapping[str, sp.Expr]
     derived: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
@@ -76,16 +82,16 @@ class Model:
         return bool(self.events) or any(rate.has(TIME) for rate in self.rates)
 
     @cached_property
-    def rates_at_start(self) -> tuple[sp.Expr, ...]:
-        return tuple(map(self.at_start, self.rates))
+    def frozen_rates(self) -> tuple[sp.Expr, ...]:
+        return tuple(map(self.frozen, self.rates))
 
-    def at_start(self, expression: sp.Expr) -> sp.Expr:
-        """Threshold theory needs an autonomous system, so it freezes time at the start."""
-        return expression.xreplace({TIME: exact(self.start)}) if self.depends_on_time else expression
+    def frozen(self, expression: sp.Expr) -> sp.Expr:
+        """Threshold theory needs an autonomous system, so it freezes time at ``as_of``."""
+        return expression.xreplace({TIME: exact(self.as_of)}) if self.depends_on_time else expression
 
     def quantity(self, name: str) -> sp.Expr:
-        """The expression for a compartment, observable or definition."""
-        return self.observables.get(name, self.definitions.get(name, symbol(name)))
+        """The expression for a compartment, observable, definition or parameter."""
+        return self.observables.get(name, self.definitions.get(name, self.stepped.get(name, symbol(name))))
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"derived": {}}

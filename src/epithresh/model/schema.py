@@ -100,6 +100,7 @@ class FitTable(Table):
     noise: Noise | None = None
     threshold: Expression | None = None
     threshold_multiple: Expression | None = None
+    hold_out: Moment | None = None
     estimate: dict[str, EstimateTable] = {}
     data: list[DataTable] = []
 
@@ -147,6 +148,7 @@ class StudyTable(Table):
     disease_free: dict[str, Expression] = {}
     labels: dict[str, str] = {}
     units: dict[str, str] = {}
+    sources: dict[str, str] = {}
     fit: FitTable | None = None
     scenarios: dict[str, dict[str, Expression]] = {}
     quantities: dict[str, Expression] = {}
@@ -192,8 +194,8 @@ def checked(table: type[_T], value: object, document: Document, *where: str | in
         remedy = suggest(name, known)
         if heading and name in ("name", "model", "time_unit", "start", "as_of", "country", "infected"):
             remedy = _TO_THE_TOP
-        where = f" in [{heading}]" if heading else ""
-        raise InputError(f'unknown key "{name}"{where}', remedy, document.key_place(*key))
+        under = f" in [{heading}]" if heading else ""
+        raise InputError(f'unknown key "{name}"{under}', remedy, document.key_place(*key))
     if heading and name in ("infected", "time_unit") and kind == "value_error":
         raise InputError(f'"{name}" stands under [{heading}]', _TO_THE_TOP, document.key_place(*key))
     if kind == "missing" and isinstance(key[-1], str):

@@ -5,20 +5,24 @@ import graphlib
 import math
 import re
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Literal
 
 import sympy as sp
 
 from epithresh.errors import InputError, Place, suggest
 from epithresh.model import limits
+from epithresh.model.clock import Clock
 from epithresh.model.document import Document, Key
 from epithresh.model.evaluation import evaluate
 from epithresh.model.expressions import TIME, ExpressionError, Token, exact, names_in, parse, symbol
+from epithresh.model.model import Model
 from epithresh.model.names import NAME, Names
-from epithresh.model.schema import StudyTable
-from epithresh.model.study import Clock
+from epithresh.model.schema import SeriesTable, StudyTable, checked
+from epithresh.model.timeline import timeline
 
 _TABLES = ("compartments", "parameters", "definitions", "observables")
+Form = Literal["full", "written"]
 
 
 def _parsed(text: str, place: Place, context: str, resolve: Callable[[Token], sp.Expr]) -> sp.Expr:
@@ -36,11 +40,36 @@ def constant(text: str, place: Place, context: str) -> float:
     def refuse(token: Token) -> sp.Expr:
         raise token.error(f'the name "{token.text}" cannot be used', 'Give a number, or arithmetic such as "1/70".')
 
+    if re.fullmatch(r"[0-9]{1,18}(\.[0-9]{1,30})?", text):
+        return float(text)  # The grammar would give the same, and long data series would take seconds.
     if re.fullmatch(r"\s*[\d.]+–[\d.]+\s*", text):
         raise InputError(
             f"{context} looks like a range", "Give one number. Ranges belong in [fit.estimate] or --vary.", place
         )
-    return float(_parsed(text, place, context, refuse))
+    value = _parsed(text, place, context, refuse)
+    if value.has(TIME):
+        raise InputError(f"{context} cannot change over time", "Give one number.", place)
+    return float(value)
+
+
+def expression_in(model: Model, text: str, place: Place, context: str) -> sp.Expr:
+    """Parse an expression in the names of a finished model, with its definitions written out."""
+    known = Names([*model.compartments, *model.parameters, *model.definitions, *model.observables])
+    return _parsed(text, place, context, _resolver(known, model.quantity))
+
+
+def _resolver(known: Names, meaning: Callable[[str], sp.Expr]) -> Callable[[Token], sp.Expr]:
+    def resolve(token: Token) -> sp.Expr:
+        if token.text == "t":
+            return TIME
+        name = known.find(token.text)
+        if name is None:
+            raise token.error(
+                f'unknown name "{token.text}"', suggest(token.text, known.declared, "Add it to [parameters].")
+            )
+        return meaning(name)
+
+    return resolve
 
 
 def moment(value: str | datetime.date, clock: Clock, place: Place, context: str) -> float:
@@ -48,6 +77,15 @@ def moment(value: str | datetime.date, clock: Clock, place: Place, context: str)
     if isinstance(value, str):
         value = as_date(value, place) or value
     return constant(value, place, context) if isinstance(value, str) else clock.time_of(value, place)
+
+
+def clock_of(document: Document, table: StudyTable) -> tuple[Clock, float]:
+    """The study's clock, and its start in model time."""
+    place = document.place("start")
+    date = as_date(table.start, place) if isinstance(table.start, str) else table.start
+    if date is None:
+        return Clock(table.time_unit), constant(str(table.start), place, "the start")
+    return Clock(table.time_unit, date), 0.0
 
 
 def as_date(text: str, place: Place) -> datetime.date | None:
@@ -71,21 +109,27 @@ class Scope:
     def __init__(self, document: Document, table: StudyTable, start: float) -> None:
         self._document, self._start = document, start
         self._table_of: dict[str, str] = {}
+        self._clock = clock_of(document, table)[0]
         self._texts: dict[str, str] = {}
+        self._series: dict[str, SeriesTable] = {}
         for heading in _TABLES:
-            for name, text in getattr(table, heading).items():
-                self._declare(heading, name, text)
+            for name, value in getattr(table, heading).items():
+                self._declare(heading, name)
+                if isinstance(value, str):
+                    self._texts[name] = value
+                else:
+                    self._series[name] = checked(SeriesTable, value, document, heading, name)
         self.names = Names(self._table_of)
         self.compartments = tuple(table.compartments)
         self._states = set(map(symbol, self.compartments))
         self.values = {
             name: constant(text, document.place("parameters", name), f"the parameter {name}")
             for name, text in table.parameters.items()
-            if not self._uses(name)
+            if isinstance(text, str) and not self._uses(name)
         }
         self.meanings: dict[str, sp.Expr] = {name: symbol(name) for name in (*self.compartments, *self.values)}
 
-    def _declare(self, heading: str, name: str, text: str) -> None:
+    def _declare(self, heading: str, name: str) -> None:
         fault = None
         if name == "t":
             fault = '"t" is the name of time', "Choose another name."
@@ -100,11 +144,13 @@ class Scope:
             fault = f"the study has more than the limit of {limits.NAMES:,} names", "Reduce the model."
         if fault:
             raise InputError(*fault, self._document.key_place(heading, name))
-        self._table_of[name], self._texts[name] = heading, text
+        self._table_of[name] = heading
 
     def _uses(self, name: str) -> list[str]:
+        series = self._series.get(name)
+        texts = [*series.times, *series.values, series.before] if series else [self._texts[name]]
         try:
-            return [self.names.find(used) or used for used in names_in(self._texts[name])]
+            return [self.names.find(used) or used for text in texts if isinstance(text, str) for used in names_in(text)]
         except ExpressionError:
             return []  # Parsing reports it, with the place.
 
@@ -124,23 +170,41 @@ class Scope:
         needs = {name: self._uses(name) for name in self._table_of if name not in self.meanings}
         written = {}
         for name in self._in_order(needs):
-            key = (self._table_of[name], name)
-            self.meanings[name] = self.parse(self._texts[name], key, f"the definition of {name}")
-            written[name] = self.parse(self._texts[name], key, f"the definition of {name}", "written")
+            self.meanings[name], written[name] = self._definition(name, "full"), self._definition(name, "written")
         return {name: written[name] for name in needs}
 
-    def parse(self, text: str, key: Key, context: str, form: Literal["full", "written"] = "full") -> sp.Expr:
+    def _definition(self, name: str, form: Form) -> sp.Expr:
+        key, context = (self._table_of[name], name), f"the definition of {name}"
+        if name not in self._series:
+            return self.parse(self._texts[name], key, context, form)
+        series = self._series[name]
+        times = [self.time(time, (*key, "times", i), f"a time of {name}") for i, time in enumerate(series.times)]
+        values = [self.parse(text, (*key, "values", i), context, form) for i, text in enumerate(series.values)]
+        if not times or len(times) != len(values):
+            raise InputError(
+                f"{name} has {len(times)} times and {len(values)} values",
+                "Give one value for each time. The value up to the first time goes in before = ...",
+                self._document.place(*key, "values"),
+            )
+        for i, (earlier, later) in enumerate(pairwise(map(self.value_of, times))):
+            if not earlier < later:
+                raise InputError(
+                    f"the times of {name} do not rise",
+                    "List each time once, the earliest first.",
+                    self._document.place(*key, "times", i + 1),
+                )
+        before = values[0] if series.before is None else self.parse(series.before, (*key, "before"), context, form)
+        return timeline(times, values, before, series.between == "linear")
+
+    def time(self, value: str | datetime.date, key: Key, context: str) -> sp.Expr:
+        """Model time from a date, or from an expression in parameters."""
+        place = self._document.place(*key)
+        date = as_date(value, place) if isinstance(value, str) else value
+        return self.fixed(str(value), key, context) if date is None else exact(self._clock.time_of(date, place))
+
+    def parse(self, text: str, key: Key, context: str, form: Form = "full") -> sp.Expr:
         """Parse the text found at ``key``. The full form has definitions written out."""
-
-        def resolve(token: Token) -> sp.Expr:
-            if token.text == "t":
-                return TIME
-            name = self.names.find(token.text)
-            if name is None:
-                remedy = suggest(token.text, self._table_of, "Add it to [parameters].")
-                raise token.error(f'unknown name "{token.text}"', remedy)
-            return self.meanings[name] if form == "full" else symbol(name)
-
+        resolve = _resolver(self.names, self.meanings.__getitem__ if form == "full" else symbol)
         return _parsed(text, self._document.place(*key), context, resolve)
 
     def fixed(self, text: str, key: Key, context: str) -> sp.Expr:

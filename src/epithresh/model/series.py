@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from epithresh.errors import InputError, Place, suggest
+from epithresh.model.clock import Clock
 from epithresh.model.scope import as_date
-from epithresh.model.study import Clock
 from epithresh.model.text import read_text
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")

@@ -1,45 +1,21 @@
 """A study: a model with parameter values, and what the file says to do with it."""
 
-import datetime
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import sympy as sp
 from numpy.typing import NDArray
 
 from epithresh.errors import InputError, Place
+from epithresh.model.clock import Clock
 from epithresh.model.document import Document
 from epithresh.model.evaluation import evaluate
 from epithresh.model.expressions import exact, symbol
 from epithresh.model.model import Model
 from epithresh.model.names import Names
 from epithresh.model.schema import Noise
-
-_DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
-
-
-@dataclass(frozen=True)
-class Clock:
-    """Model time. With a date as the start, time counts from 0 on that date."""
-
-    unit: str | None
-    date: datetime.date | None = None
-
-    def time_of(self, date: datetime.date, place: Place | None = None) -> float:
-        if self.date is None or self.unit is None:
-            raise InputError(
-                "a date can be used only when the study has a time_unit and starts on a date",
-                'Give a number, or put start = 2020-01-31 and time_unit = "day" at the top of the study.',
-                place,
-            )
-        return (_instant(date) - _instant(self.date)) / datetime.timedelta(days=_DAYS[self.unit])
-
-
-def _instant(date: datetime.date) -> datetime.datetime:
-    if isinstance(date, datetime.datetime):
-        return date.replace(tzinfo=None)
-    return datetime.datetime.combine(date, datetime.time())
 
 
 @dataclass(frozen=True)
@@ -64,6 +40,14 @@ class Observation:
     reported: float
     unit: str
     source: str
+    expression: sp.Expr
+    """What is measured: the observable, times any reporting fraction."""
+    period: tuple[float, float] | None = None
+    """If given, the value is the total of the expression between these times."""
+    period_name: str = ""
+    dispersion: float | None = None
+    noise_parameter: str | None = None
+    """The parameter that stands for ``sd`` or ``dispersion``, if one does."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +56,19 @@ class FitPlan:
     observations: tuple[Observation, ...]
     threshold: float | None
     threshold_multiple: float | None
+    hold_out: float | None = None
+
+    @property
+    def noise_parameters(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(point.noise_parameter for point in self.observations if point.noise_parameter))
+
+    @property
+    def series(self) -> list[list[int]]:
+        """The positions of the data points that measure the same thing, in the order of time."""
+        found: dict[object, list[int]] = {}
+        for index, point in sorted(enumerate(self.observations), key=lambda pair: pair[1].time):
+            found.setdefault((point.observable, point.expression, point.period_name), []).append(index)
+        return sorted(found.values(), key=min)
 
 
 @dataclass(frozen=True)
@@ -112,6 +109,7 @@ class Study:
     source: str = ""
     labels: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    sources: Mapping[str, str] = field(default_factory=dict)
     fit: FitPlan | None = None
     scenarios: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     report: ReportPlan = field(default_factory=ReportPlan)
@@ -177,6 +175,10 @@ class Study:
         if name is None:
             return self
         return self.with_values(self.scenarios[Names(self.scenarios).require(name, "scenario")])
+
+    def at(self, time: float) -> "Study":
+        """The same study, with R0 and equilibria taken from the rates as they are at that time."""
+        return self if time == self.model.as_of else replace(self, model=replace(self.model, as_of=time))
 
     def initial_values(self) -> dict[str, float]:
         values = {symbol(name): value for name, value in self.parameters.items()}

@@ -27,7 +27,7 @@ def exact_endemic_states(study: Study, system: Steady) -> list[Floats]:
     unknowns = [model.state_symbols[i] for i in system.variables]
     if len(unknowns) > _MOST_UNKNOWNS:
         raise GaveUp
-    equations = [model.rates_at_start[i] for i in system.free] + system.symbolic_totals(model.initial)
+    equations = [model.frozen_rates[i] for i in system.free] + system.symbolic_totals(model.initial)
     polynomials, nonzero = [], {sp.Add(*(model.state_symbols[i] for i in model.infected_indices))}
     for equation in equations:
         quotient = Quotient(at_values(equation, values))

@@ -82,7 +82,7 @@ class Derivation:
     def near_disease_free(self, expression: sp.Expr) -> sp.Expr:
         """Keep the branch of each switch that applies there, and drop flat terms like exp(-1/I)."""
         point = dict(self.tidier.point) | {self.model.state_symbols[i]: 1e-100 for i in self.model.infected_indices}
-        expression = _active_branches(self.model.at_start(expression), point)
+        expression = _active_branches(self.model.frozen(expression), point)
         flat = [term for term in expression.atoms(sp.exp) if evaluate(term.args[0], point) < -1e6]
         return expression.xreplace(dict.fromkeys(flat, sp.S.Zero))
 
@@ -229,10 +229,10 @@ class Derivation:
         state = max(states, key=np.count_nonzero)
         point = self.point_at(p) | dict(zip(model.state_symbols, state, strict=True))
         order = sorted(free.whole.variables, key=lambda i: i in model.infected_indices)
-        equations = [model.rates_at_start[i] for i in free.whole.free] + free.whole.symbolic_totals(model.initial)
+        equations = [model.frozen_rates[i] for i in free.whole.free] + free.whole.symbolic_totals(model.initial)
         # The sum over a population is implied by the rest, but is often the only equation that is linear.
         equations += [
-            sp.Add(*(model.rates_at_start[i] for i in members if i in free.whole.variables))
+            sp.Add(*(model.frozen_rates[i] for i in members if i in free.whole.variables))
             for members in populations(model)
             if len(members) > 2
         ]

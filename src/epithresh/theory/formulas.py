@@ -131,7 +131,7 @@ def _matrices(derivation: Derivation) -> tuple[FormulaMatrix, FormulaMatrix]:
 
 def _jacobian(derivation: Derivation) -> FormulaMatrix:
     model = derivation.model
-    matrix = sp.Matrix(model.rates_at_start).jacobian(model.state_symbols)
+    matrix = sp.Matrix(model.frozen_rates).jacobian(model.state_symbols)
     if sum(map(size, matrix)) > 3 * _LONGEST:
         raise GaveUp
     names = {meaning: symbol(name) for name, meaning in model.definitions.items() if meaning.has(*model.state_symbols)}
@@ -177,7 +177,7 @@ def endemic_formulas(derivation: Derivation, endemic: Endemic) -> EndemicFormula
         and any(is_positive(derivation, -value, -1) for value in infected)
     )
     state, referred = {}, set()
-    for x, rate in reversed(list(zip(model.state_symbols, model.rates_at_start, strict=True))):
+    for x, rate in reversed(list(zip(model.state_symbols, model.frozen_rates, strict=True))):
         if x not in solution.values:
             continue
         formula = tidier.formula(solution.values[x], with_r0=True)

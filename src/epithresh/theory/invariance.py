@@ -73,7 +73,7 @@ class _Prover:
         """Compare the total's derivative with a + r N - c N², other populations being at their bounds."""
         model = self.model
         names, states = tuple(model.compartments[i] for i in members), [model.state_symbols[i] for i in members]
-        change = sp.expand(factored(sp.Add(*(model.rates_at_start[i] for i in members))), power_base=False)
+        change = sp.expand(factored(sp.Add(*(model.frozen_rates[i] for i in members))), power_base=False)
         start = sp.Add(*(model.initial[i] for i in members))
         derivative = Formula(collected(change) if len(change.args) < 30 else change)
         if shrinks := self.non_negative(-change):
@@ -110,7 +110,7 @@ class _Prover:
         return Population(names, "bounded", derivative, Formula(comparison), Formula(bound), value, evidence)
 
     def boundary(self, index: int, caps: Caps) -> Boundary:
-        derivative = self.model.rates_at_start[index].xreplace({self.model.state_symbols[index]: sp.S.Zero})
+        derivative = self.model.frozen_rates[index].xreplace({self.model.state_symbols[index]: sp.S.Zero})
         evidence = self.non_negative(derivative, caps)
         if evidence is None:
             raise GaveUp

@@ -38,7 +38,7 @@ class NormalForm:
 def reduced_system(derivation: Derivation, near_disease_free: bool) -> tuple[sp.Matrix, list[sp.Symbol]]:
     """The rates of the free compartments, with each conserved total used to remove one of the others."""
     model, system = derivation.model, derivation.generation.disease_free.whole
-    rates = [model.rates_at_start[i] for i in system.free]
+    rates = [model.frozen_rates[i] for i in system.free]
     if near_disease_free:
         rates = list(map(derivation.near_disease_free, rates))
     return sp.Matrix(rates).xreplace(_pivots(derivation)), [model.state_symbols[i] for i in system.free]

@@ -117,8 +117,9 @@ def threshold_warnings(model: Model, r0: ReproductionNumber) -> list[str]:
     ]
     if model.depends_on_time:
         warnings.append(
-            f"The model depends on time. Thresholds and equilibria are those of its rates frozen at the start "
-            f"(t = {model.start:g}), and do not say whether the infection persists as the rates change."
+            f"The model depends on time. Thresholds and equilibria are those of its rates frozen as of "
+            f"{model.clock.text(model.as_of)}, and do not say whether the infection persists as the rates change. "
+            "Set as_of, or --as-of, for another time."
         )
     mixed = [{model.compartments[i] for i in members} for members in populations(model)]
     hosts = set().union(*(names for names in mixed if names - set(model.infected)))

@@ -13,8 +13,9 @@ from epithresh.model.sbml.annotation import Annotation, write_annotation, xml_sa
 from epithresh.model.sbml.library import library
 from epithresh.model.sbml.trees import tree
 from epithresh.model.schema import validate
-from epithresh.model.scope import Scope, as_date, moment
+from epithresh.model.scope import Scope
 from epithresh.model.study import Study
+from epithresh.model.timeline import Series
 
 _SECONDS = {"day": 86400.0, "week": 604800.0, "month": 2629800.0, "year": 31557600.0}
 # A valid id, but simulators take it for their clock.
@@ -74,7 +75,8 @@ class _Writer:
         return name
 
     def _set_math(self, element: Any, expression: sp.Basic) -> None:
-        _done(element.setMath(tree(expression.xreplace(self._clock), self._ids)), "a formula")
+        in_pieces = expression.xreplace({series: series.as_piecewise() for series in expression.atoms(Series)})
+        _done(element.setMath(tree(in_pieces.xreplace(self._clock), self._ids)), "a formula")
 
     def _identify(self, element: Any, name: str) -> None:
         _done(element.setId(self._ids[name]), f"the name {name}")
@@ -166,11 +168,8 @@ class _Writer:
         scope.define()
         names = Names([*study.compartments, *study.parameters])
         for index, entry in enumerate(self._table.events):
-            key, place = ("events", index), study.document.place("events", index)
-            if isinstance(entry.time, str) and as_date(entry.time, place) is None:
-                time = scope.fixed(entry.time, key, "the time of this event")
-            else:
-                time = exact(moment(entry.time, study.clock, place, "the time of this event"))
+            key = ("events", index)
+            time = scope.time(entry.time, key, "the time of this event")
             changes = {
                 names.require(name, "name"): scope.parse(text, key, f"the new value of {name}", "written")
                 for name, text in entry.set.items()

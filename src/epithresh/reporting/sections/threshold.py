@@ -61,7 +61,8 @@ def r0_finding(analysis: Analysis, where: str = "") -> str:
         meaning = "a few cases die out, yet an established infection can persist"
     else:
         meaning = "a few cases in a population free of infection die out"
-    frozen = ", with the rates as they are at the start" if analysis.study.model.depends_on_time else ""
+    model = analysis.study.model
+    frozen = f", with the rates as of {model.clock.text(model.as_of)}" if model.depends_on_time else ""
     doubt = (
         "" if all(check.holds for check in analysis.r0.checks) else " An assumption behind it fails: see the warning."
     )
