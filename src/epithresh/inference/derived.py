@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import sympy as sp
 
 from epithresh.engine.arrays import Floats, chunks
 from epithresh.engine.functions import NO_STATE, Function, unit_vectors
-from epithresh.engine.integration import Solver, integrate
+from epithresh.engine.integration import Solver
+from epithresh.inference.measurement import Measured
 from epithresh.model.quantity_plan import Quantity, Reading, Threshold, read_quantities
 from epithresh.model.study import Study
 from epithresh.theory.critical import admissible, crossings, with_column
@@ -34,9 +34,9 @@ class Derived:
         self.name, self.text, self.warnings, self.quantity = quantity.name, quantity.text, quantity.warnings, quantity
         thresholds = {s.name: part for s, part in quantity.parts.items() if isinstance(part, Threshold)}
         readings = {s.name: part for s, part in quantity.parts.items() if isinstance(part, Reading)}
-        self._parts: list[_Threshold | _Readings] = [_Threshold(study, part) for part in thresholds.values()]
+        self._parts: list[_Threshold | Measured] = [_Threshold(study, part) for part in thresholds.values()]
         if readings:
-            self._parts.append(_Readings(study, list(readings.values()), solver))
+            self._parts.append(Measured(study, list(readings.values()), solver))
         # To the whole, each part is one more parameter.
         extended = replace(study.model, parameters=(*study.model.parameters, *thresholds, *readings))
         self._whole = Function(extended, [quantity.expression])
@@ -54,19 +54,16 @@ class Derived:
         if not len(p):
             return np.zeros(0), scales
         with np.errstate(all="ignore"):
-            parts = [part.linearised(p, columns, scales) for part in self._parts]
+            parts = [part.linearised(p, columns, scales) if columns else (part.values(p), p) for part in self._parts]
         inputs = np.hstack([p, *(values for values, _ in parts)])
         values, gradient = self._whole(NO_STATE, inputs)[:, 0], scales
         if columns:
-            seeds = [_seeds(p, columns, scales), *(slopes.swapaxes(1, 2) for _, slopes in parts)]
+            own = scales[:, :, None] * unit_vectors(p.shape[1], columns)
+            seeds = [own, *(slopes.swapaxes(1, 2) for _, slopes in parts)]
             gradient = self._whole(NO_STATE, inputs[:, None], (None, np.concatenate(seeds, axis=2)))[:, :, 0]
         # A comparison or a maximum could otherwise hide a part that has no value.
         defined = np.isfinite(values) & np.isfinite(inputs).all(axis=1)
         return np.where(defined, values, np.nan), np.where(defined[:, None], gradient, np.nan)
-
-
-def _seeds(p: Floats, columns: list[int], scales: Floats) -> Floats:
-    return scales[:, :, None] * unit_vectors(p.shape[1], columns)
 
 
 class _Threshold:
@@ -74,8 +71,7 @@ class _Threshold:
 
     def __init__(self, study: Study, part: Threshold) -> None:
         self._column = None if part.parameter is None else study.model.parameters.index(part.parameter)
-        if part.time is not None:
-            study = replace(study, model=replace(study.model, start=part.time))
+        study = study if part.time is None else study.at(part.time)
         # A value of 0 can change the model's structure, so such a parameter is moved into its range.
         estimates = study.fit.estimates if study.fit else ()
         moved = {e.name: 0.6 * e.lower + 0.4 * e.upper for e in estimates if study.parameters[e.name] == 0}
@@ -85,6 +81,9 @@ class _Threshold:
             )
         except NoDiseaseFreeState:
             self._generation = None
+
+    def values(self, p: Floats) -> Floats:
+        return self.linearised(p, [], p[:, :0])[0]
 
     def linearised(self, p: Floats, columns: list[int], scales: Floats) -> Linearised:
         generation, own = self._generation, self._column
@@ -113,38 +112,3 @@ def _critical(generation: NextGeneration, p: Floats, column: int) -> Floats:
     values = np.full(len(p), np.nan)
     values[found] = roots[order][first]
     return values
-
-
-class _Readings:
-    """Values of the solution. A total is the growth of a compartment that is added to count it."""
-
-    def __init__(self, study: Study, readings: list[Reading], solver: Solver) -> None:
-        model, self._solver = study.model, solver
-        summed = list(dict.fromkeys(r.expression for r in readings if r.since is not None))
-        self._model = model = (
-            replace(
-                model,
-                compartments=(*model.compartments, *(f"total {i}" for i in range(len(summed)))),
-                initial=(*model.initial, *[sp.S.Zero] * len(summed)),
-                rates=(*model.rates, *summed),
-            )
-            if summed
-            else model
-        )
-        counters = dict(zip(summed, model.state_symbols[len(study.compartments) :], strict=True))
-        self._outputs = Function(model, (r.expression if r.since is None else counters[r.expression] for r in readings))
-        ends = [[r.time for r in readings], [r.time if r.since is None else r.since for r in readings]]
-        self._times, where = np.unique(ends, return_inverse=True)
-        self._ends, self._is_total = where.reshape(2, -1), np.array([r.since is not None for r in readings])
-
-    def linearised(self, p: Floats, columns: list[int], scales: Floats) -> Linearised:
-        solution = integrate(self._model, p, self._times, self._solver, varied=tuple(columns), scales=scales)
-        both = self._outputs(solution.states, p[:, None], t=self._times)[..., None]
-        both[~np.isfinite(solution.states).all(axis=2)] = np.nan
-        if columns:
-            movement = solution.sensitivities, _seeds(p, columns, scales)[:, None]
-            changes = self._outputs(solution.states[:, :, None], p[:, None, None], movement, t=self._times[:, None])
-            both = np.concatenate([both, changes.swapaxes(2, 3)], axis=3)
-        last, first = (both[:, end, np.arange(len(end))] for end in self._ends)
-        both = np.where(self._is_total[:, None], last - first, last)
-        return both[..., 0], both[..., 1:]

@@ -1,4 +1,4 @@
-"""Profiles of the objective: how far each parameter, R0 and each derived quantity can move while the model still matches the data."""
+"""Profiles of the objective: how far each parameter, R0 and any derived quantity can move and still fit the data."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field

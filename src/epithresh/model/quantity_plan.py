@@ -39,11 +39,11 @@ class Threshold:
 
 @dataclass(frozen=True)
 class Reading:
-    """An expression of compartments at ``time``, or its integral from ``since`` to then."""
+    """An expression of compartments at ``time``, or its integral over ``period``."""
 
     expression: sp.Expr
     time: float
-    since: float | None = None
+    period: tuple[float, float] | None = None
 
 
 Part = Threshold | Reading
@@ -204,7 +204,7 @@ class _Reader:
             raise call.error("the period of total is reversed or empty", "Give the earlier time first.")
         if inner.has(*self._parts.values()):
             raise call.error("total cannot hold R0, critical, at or total", "Move that part outside it.")
-        return self._part(Reading(inner, times[1], times[0]))
+        return self._part(Reading(inner, times[1], (times[0], times[1])))
 
     def _read_at(self, expression: sp.Basic, time: float) -> sp.Expr:
         """The expression, with each largest piece that the solution alone gives made into one part."""
