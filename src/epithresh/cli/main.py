@@ -12,7 +12,7 @@ import typer
 import epithresh as et
 from epithresh.cli.data import data
 from epithresh.cli.design import design
-from epithresh.cli.options import AsJson, Budget, Shared, Starts, print_json, ranges, reads_study, warn
+from epithresh.cli.options import AsJson, Budget, HoldOut, Shared, Starts, print_json, ranges, reads_study, warn
 from epithresh.cli.posterior import posterior
 from epithresh.cli.profile import identify, profile
 from epithresh.errors import ComputationError, InputError
@@ -46,9 +46,12 @@ def report(
     ),
     samples: Annotated[int | None, typer.Option(metavar="N", help="Samples for global sensitivity.")] = None,
     starts: Starts = DEFAULT_STARTS,
+    hold_out: HoldOut = None,
 ) -> None:
     """Run every analysis and write an HTML report."""
-    result = et.report(shared.study, output, samples=samples, starts=starts, seed=shared.seed, **shared.solver)
+    result = et.report(
+        shared.study, output, samples=samples, starts=starts, hold_out=hold_out, seed=shared.seed, **shared.solver
+    )
     warn(result.analysis.warnings)
     shared.show(result)
     print(f"\nOpen {output / 'report.html'} in a browser.", file=sys.stderr if shared.as_json else sys.stdout)
@@ -132,9 +135,12 @@ def fit(
     shared: Shared,
     starts: Starts = DEFAULT_STARTS,
     evaluate: Annotated[bool, typer.Option("--evaluate", help="Score the file's values without searching.")] = False,
+    hold_out: HoldOut = None,
 ) -> None:
     """Estimate parameters from the study's data."""
-    shared.show(et.fit(shared.study, starts=starts, evaluate=evaluate, seed=shared.seed, **shared.solver))
+    shared.show(
+        et.fit(shared.study, starts=starts, evaluate=evaluate, hold_out=hold_out, seed=shared.seed, **shared.solver)
+    )
 
 
 for _command in (profile, identify, posterior, design, data):

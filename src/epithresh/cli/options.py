@@ -20,6 +20,9 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document an
 Budget = Annotated[
     float, typer.Option(metavar="SECONDS", help="Time allowed for formulas and proofs. Numbers do not depend on it.")
 ]
+HoldOut = Annotated[
+    str | None, typer.Option(metavar="T", help="Also predict the data from this time on, from a fit to the earlier.")
+]
 Starts = Annotated[int, typer.Option(metavar="N", help="How many starting points to search from.")]
 
 

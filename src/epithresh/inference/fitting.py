@@ -1,27 +1,30 @@
 """Fitting parameters to data from many starting points at once."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtrc
 
-from epithresh.dynamics.simulation import Simulation, simulate
+from epithresh.dynamics.simulation import Moment, Simulation, simulate
 from epithresh.engine.arrays import Floats
 from epithresh.engine.integration import EngineName, Solver
-from epithresh.errors import ComputationError, InputError, require_count
+from epithresh.errors import ComputationError, InputError, Place, require_count
+from epithresh.inference.goodness import misfit, smoothness_warnings
+from epithresh.inference.hold_out import HoldOut, hold_out_from
 from epithresh.inference.objective import Objective, fit_plan
-from epithresh.inference.search import search
+from epithresh.inference.search import ROUND_OFF as ROUND_OFF
+from epithresh.inference.search import Optimum, find_optimum
+from epithresh.inference.search import best_of as best_of
 from epithresh.model.loading import StudyLike, as_study
-from epithresh.model.study import Study
+from epithresh.model.scope import moment
+from epithresh.model.study import Observation, Study
 from epithresh.results import INTERNAL, Result
 from epithresh.settings import DEFAULT_STARTS
 from epithresh.theory.disease_free import NoDiseaseFreeState
 from epithresh.theory.next_generation import NextGeneration
 from epithresh.theory.reproduction import reproduction_number, split_used, threshold_warnings
-
-ROUND_OFF = 1e-16
-"""A mean squared relative error below this is the solver's own, and the fit is exact."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,9 @@ class Comparison:
     reported: float
     unit: str
     source: str
+    residual: float | None
+    """The deviance residual, data less model: about standard normal if the model and its noise are right."""
+    period: tuple[float, float] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,8 +60,13 @@ class Fit(Result):
     """Whether the objective is a negative log-likelihood, rather than the weighted mean squared relative error."""
     estimates: Mapping[str, float]
     r0: float | None
+    r0_as_of: float | None
+    """Where rates change over time, the time that R0 refers to."""
     rmse: float
+    aic: float | None
+    poor_fit: bool
     comparison: tuple[Comparison, ...]
+    hold_out: HoldOut | None
     at_bounds: Mapping[str, str]
     starts: tuple[Start, ...]
     """Where each search ended, best first. Empty when the file's values were only scored."""
@@ -68,8 +79,14 @@ class Fit(Result):
     warnings: tuple[str, ...]
     study: Study = field(metadata=INTERNAL)
     """The study with the estimates as its parameter values."""
-    curves: Simulation = field(metadata=INTERNAL)
-    """Its solution over the period of the data."""
+    solver: Solver = field(metadata=INTERNAL)
+
+    @cached_property
+    def curves(self) -> Simulation:
+        """The solution over the period of the data."""
+        last = max(point.period[1] if point.period else point.time for point in self.comparison)
+        times = np.linspace(self.study.model.start, last, 201)
+        return simulate(self.study, times=times, engine=self.solver.engine, workers=1)
 
 
 def key_of(name: str) -> str:
@@ -102,25 +119,22 @@ def finite_or_none(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def best_of(costs: Floats) -> int:
-    """The first among those that tie to round-off, so that a tie goes to the search from the file's own values."""
-    return int(np.argmax(costs <= costs.min() * (1 + 1e-10) + 1e-22))
-
-
 def fit(
     study: StudyLike,
     *,
     starts: int = DEFAULT_STARTS,
     evaluate: bool = False,
+    hold_out: Moment | None = None,
     seed: int = 0,
     engine: EngineName = "auto",
     workers: int | None = None,
 ) -> Fit:
     """Estimate the parameters in [fit.estimate]. The first start is the file's own values.
 
-    With ``evaluate``, the file's values are scored and nothing is searched.
+    With ``evaluate``, the file's values are scored and nothing is searched. With ``hold_out``, a second fit to the
+    data before that time predicts the rest.
     """
-    study = as_study(study)
+    study, solver = as_study(study), Solver(engine, workers=workers)
     require_count("starts", starts, 1, 1_000_000)
     require_count("seed", seed, 0, 2**63)
     plan = fit_plan(study)
@@ -130,80 +144,83 @@ def fit(
             "Add a line such as beta = { min = 0.01, max = 2 } under [fit.estimate], or use --evaluate.",
             study.document.place("fit", "estimate"),
         )
-    objective = Objective(study, plan.estimates, Solver(engine, workers=workers))
-    box, generation = objective.box, generation_for(objective)
-    ends: list[Start] = []
-    good, spread, unique, warnings = 0, {}, None, []
-    if not evaluate:
-        objective, minima, passed_over = search(objective, [study.parameters], starts, np.random.default_rng(seed))
-        box = objective.box
-        best, r0 = best_of(minima.costs), r0_values(generation, box.parameters(minima.points))
-        order = sorted(range(starts), key=lambda i: (i != best, minima.costs[i]))
-        ends = [
-            Start(
-                objective.constant + float(minima.costs[i]),
-                box.named(minima.points[i]),
-                finite_or_none(r0[i]),
-                bool(minima.converged[i]),
-            )
-            for i in order
-        ]
-        tied = minima.costs <= minima.costs[best] * (1 + 1e-8) + (1e-6 if objective.is_likelihood else ROUND_OFF)
-        columns = {key_of(n): c for n, c in zip(box.names, box.values(minima.points[tied]).T, strict=True)} | {
-            "R0": r0[tied]
-        }
-        spread = {name: (float(c.min()), float(c.max())) for name, c in columns.items() if np.isfinite(c).all()}
-        good, unique = int(tied.sum()), _is_unique(objective, minima.points[tied], minima.points[best])
-        study = study.with_values(ends[0].estimates)
-        warnings = _search_warnings(ends, good, unique, box.at_bounds(minima.points[best])) + passed_over
+    objective = Objective(study, plan.estimates, solver)
+    generation = generation_for(objective)
+    if evaluate:
+        if hold_out is not None:
+            raise InputError("--hold-out needs a search, and --evaluate makes none", "Give one or the other.")
+        return _scored(study, objective, generation, solver, seed)
+    place = study.document.place("fit", "hold_out") if hold_out is None else Place("--hold-out")
+    time = plan.hold_out if hold_out is None else moment(hold_out, study.clock, place, "hold_out")
+    held = None if time is None else hold_out_from(study, time, place, starts, seed, solver)
+    optimum = find_optimum(objective, starts, np.random.default_rng(seed))
+    best = study.with_values(optimum.objective.box.named(optimum.point))
+    return replace(_searched(_scored(best, objective, generation, solver, seed), optimum, generation), hold_out=held)
 
-    p = study.vector[None]
-    (predicted,) = objective.predictions(p)
-    (cost,) = objective.costs(p)
+
+def _scored(study: Study, objective: Objective, generation: NextGeneration | None, solver: Solver, seed: int) -> Fit:
+    """The result for the study's own values."""
+    p, points = study.vector, fit_plan(study).observations
+    (cost,), (predicted,) = objective.costs(p[None]), objective.predictions(p[None])
     if not np.isfinite(cost):
         raise ComputationError(
             'The model could not be solved at these values. "epithresh simulate" shows where it fails.'
         )
-    last = max(point.time for point in plan.observations)
-    comparison = tuple(
-        Comparison(
-            d.observable,
-            d.time,
-            d.value,
-            m,
-            m / d.value - 1 if d.value else np.nan,
-            d.weight,
-            d.reported,
-            d.unit,
-            d.source,
-        )
-        for d, m in zip(plan.observations, predicted.tolist(), strict=True)
-    )
+    residuals = objective.deviations(p[None])[0].tolist() if objective.is_likelihood else [None] * len(points)
+    poor = misfit(objective, p)
     return Fit(
-        objective=ends[0].objective if ends else objective.constant + float(cost),
+        objective=objective.constant + float(cost),
         is_likelihood=objective.is_likelihood,
-        estimates={name: study.parameters[name] for name in box.names},
-        r0=finite_or_none(r0_values(generation, p)[0]),
+        estimates={name: study.parameters[name] for name in objective.box.names},
+        r0=finite_or_none(r0_values(generation, p[None])[0]),
+        r0_as_of=study.model.as_of if study.model.depends_on_time else None,
         rmse=float(np.sqrt(np.mean((predicted - objective.data) ** 2))),
-        comparison=comparison,
-        at_bounds=box.at_bounds(box.points(study.vector[box.columns])) if ends else {},
-        starts=tuple(ends),
-        equally_good=good,
-        spread=spread,
-        unique=unique,
+        aic=None,
+        poor_fit=bool(poor),
+        comparison=tuple(map(_compared, points, predicted.tolist(), residuals)),
+        hold_out=None,
+        at_bounds={},
+        starts=(),
+        equally_good=0,
+        spread={},
+        unique=None,
         new_infections=split_used(study.model),
         seed=seed,
-        warnings=(*study.warnings, *r0_warnings(generation), *warnings, *poor_fit_warning(objective, float(cost))),
+        warnings=(*study.warnings, *r0_warnings(generation), *poor, *smoothness_warnings(objective, p)),
         study=study,
-        curves=simulate(study, times=np.linspace(study.model.start, last, 201), engine=engine, workers=1),
+        solver=solver,
     )
 
 
-def _is_unique(objective: Objective, tied: Floats, best: Floats) -> bool:
-    """Whether the tied searches agree, and the data respond to every direction that the bounds leave open."""
-    jacobian = objective.residuals(best[None])[1][0][:, (best > 0) & (best < 1)]
-    rank = np.linalg.matrix_rank(jacobian, rtol=1e-8) if jacobian.size else 0
-    return bool(np.ptp(tied, axis=0).max() < 0.01 and rank == jacobian.shape[1])
+def _compared(point: Observation, model: float, residual: float | None) -> Comparison:
+    error = model / point.value - 1 if point.value else np.nan
+    given = point.weight, point.reported, point.unit, point.source
+    return Comparison(point.observable, point.time, point.value, model, error, *given, residual, point.period)
+
+
+def _searched(scored: Fit, optimum: Optimum, generation: NextGeneration | None) -> Fit:
+    """The result with what the search showed."""
+    objective, minima, tied = optimum.objective, optimum.minima, optimum.tied
+    box, values = objective.box, objective.constant + minima.costs
+    r0 = r0_values(generation, box.parameters(minima.points))
+    ends = [
+        Start(float(values[i]), box.named(minima.points[i]), finite_or_none(r0[i]), bool(minima.converged[i]))
+        for i in sorted(range(len(values)), key=lambda i: (i != optimum.index, minima.costs[i]))
+    ]
+    columns = dict(zip(map(key_of, box.names), box.values(minima.points[tied]).T, strict=True)) | {"R0": r0[tied]}
+    at_bounds = box.at_bounds(optimum.point)
+    warnings = _search_warnings(ends, int(tied.sum()), optimum.unique, at_bounds)
+    return replace(
+        scored,
+        objective=ends[0].objective,
+        aic=2 * (ends[0].objective + len(box.names)) if objective.is_likelihood else None,
+        at_bounds=at_bounds,
+        starts=tuple(ends),
+        equally_good=int(tied.sum()),
+        spread={name: (float(c.min()), float(c.max())) for name, c in columns.items() if np.isfinite(c).all()},
+        unique=optimum.unique,
+        warnings=(*scored.warnings, *warnings, *optimum.warnings),
+    )
 
 
 def _search_warnings(ends: list[Start], good: int, unique: bool, at_bounds: Mapping[str, str]) -> list[str]:

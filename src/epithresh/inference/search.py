@@ -1,15 +1,19 @@
 """The multi-start search, made robust to bounds that are far wider than the answer."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from epithresh.engine.arrays import Floats, latin_hypercube, with_columns
+from epithresh.engine.arrays import Flags, Floats, latin_hypercube, with_columns
 from epithresh.engine.least_squares import Minima, minimise
 from epithresh.errors import ComputationError
 from epithresh.inference.objective import Objective
 from epithresh.progress import progress
 
+ROUND_OFF = 1e-16
+"""A mean squared relative error below this is the solver's own, and the fit is exact."""
 _EVALUATIONS = 500
 _STEP_LIMITS = (250, 2000)
 _HEADROOM = 4
@@ -112,3 +116,46 @@ def search(
         "was poor, so they were scored but not searched. Narrower bounds would put them to use."
     )
     return objective, minima, [warning] if skipped else []
+
+
+def best_of(costs: Floats) -> int:
+    """The first among those that tie to round-off, so that a tie goes to the search from the file's own values."""
+    return int(np.argmax(costs <= costs.min() * (1 + 1e-10) + 1e-22))
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The best of a search's minima."""
+
+    objective: Objective
+    minima: Minima
+    warnings: list[str]
+
+    @cached_property
+    def index(self) -> int:
+        return best_of(self.minima.costs)
+
+    @property
+    def point(self) -> Floats:
+        return np.asarray(self.minima.points[self.index])
+
+    @cached_property
+    def tied(self) -> Flags:
+        margin = 1e-6 if self.objective.is_likelihood else ROUND_OFF
+        return np.asarray(self.minima.costs <= self.minima.costs[self.index] * (1 + 1e-8) + margin)
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        """By the parameters that are not on a bound."""
+        return np.asarray(self.objective.residuals(self.point[None])[1][0][:, (self.point > 0) & (self.point < 1)])
+
+    @cached_property
+    def unique(self) -> bool:
+        """Whether the tied searches agree, and the data respond to every direction that the bounds leave open."""
+        rank = np.linalg.matrix_rank(self.jacobian, rtol=1e-8) if self.jacobian.size else 0
+        return bool(np.ptp(self.minima.points[self.tied], axis=0).max() < 0.01 and rank == self.jacobian.shape[1])
+
+
+def find_optimum(objective: Objective, starts: int, generator: np.random.Generator) -> Optimum:
+    """Search from the study's own values and from ``starts - 1`` others."""
+    return Optimum(*search(objective, [objective.study.parameters], starts, generator))

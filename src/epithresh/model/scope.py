@@ -72,10 +72,10 @@ def _resolver(known: Names, meaning: Callable[[str], sp.Expr]) -> Callable[[Toke
     return resolve
 
 
-def moment(value: str | datetime.date, clock: Clock, place: Place, context: str) -> float:
+def moment(value: float | str | datetime.date, clock: Clock, place: Place, context: str) -> float:
     """Model time from a number or a date."""
-    if isinstance(value, str):
-        value = as_date(value, place) or value
+    if not isinstance(value, datetime.date):
+        value = as_date(str(value), place) or str(value)
     return constant(value, place, context) if isinstance(value, str) else clock.time_of(value, place)
 
 

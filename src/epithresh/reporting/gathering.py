@@ -10,7 +10,7 @@ from typing import Any
 from epithresh import __version__
 from epithresh.dynamics.bifurcation import Bifurcation, bifurcate
 from epithresh.dynamics.sensitivity import Sensitivity, sensitivity
-from epithresh.dynamics.simulation import Simulation, simulate
+from epithresh.dynamics.simulation import Moment, Simulation, simulate
 from epithresh.engine.integration import Solver
 from epithresh.errors import ComputationError
 from epithresh.inference.fitting import Fit, fit
@@ -66,7 +66,7 @@ class Gatherer:
             self._failures[title] = str(error)
         self._advance()
 
-    def run(self, samples: int | None, starts: int) -> Report:
+    def run(self, samples: int | None, starts: int, hold_out: Moment | None) -> Report:
         study, plan = self._study, self._study.report
         analysis = analyze(study)
         scenarios = {
@@ -108,7 +108,7 @@ class Gatherer:
                 evaluation = fit(study, evaluate=True, **self._options)
         if study.fit and study.fit.observations and study.fit.estimates:
             with self._part("The fit"):
-                fitted = fit(study, starts=starts, **self._options)
+                fitted = fit(study, starts=starts, hold_out=hold_out, **self._options)
             if fitted and any(estimate.profiled for estimate in study.fit.estimates):
                 with self._part("The profiles"):
                     profiles = profile(study, fit=fitted, **self._options)

@@ -14,6 +14,7 @@ from epithresh.inference.profiles import Profile
 from epithresh.reporting.blocks import Block, Cell, Paragraph, Section, Table, number
 from epithresh.reporting.gathering import Report
 from epithresh.reporting.sections.bifurcation import bifurcation_sections, centre_manifold_section, notation_section
+from epithresh.reporting.sections.changes import changes_section
 from epithresh.reporting.sections.data import data_sections, origins_section
 from epithresh.reporting.sections.design import design_section
 from epithresh.reporting.sections.equilibria import equilibria_section, invariance_section, stability_section
@@ -91,6 +92,7 @@ def _report_sections(report: Report) -> list[Section]:
     stability = stability_section(analysis)
     theory = [
         model_section(study),
+        changes_section(study),
         invariance_section(analysis),
         r0,
         equilibria,

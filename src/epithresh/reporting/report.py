@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from epithresh.dynamics.simulation import Moment
 from epithresh.engine.integration import EngineName, Solver
 from epithresh.errors import require_count
 from epithresh.files import check_folder, write_folder
@@ -25,6 +26,7 @@ def report(
     *,
     samples: int | None = None,
     starts: int = DEFAULT_STARTS,
+    hold_out: Moment | None = None,
     seed: int = 0,
     engine: EngineName = "auto",
     workers: int | None = None,
@@ -39,7 +41,7 @@ def report(
     if output is not None:
         check_folder(Path(output), "report", ["report.html", "results.json"])
     with progress("Analysing", 7) as advance:
-        result = Gatherer(study, solver, seed, advance).run(samples, starts)
+        result = Gatherer(study, solver, seed, advance).run(samples, starts, hold_out)
     if output is not None:
         write_folder(Path(output), "report", _files(result))
     return result

@@ -1,39 +1,84 @@
 """Figures of fits."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from epithresh.inference.fitting import Fit
+from epithresh.inference.curves import fitted_curves
+from epithresh.inference.fitting import Comparison, Fit
+from epithresh.inference.objective import fit_plan
+from epithresh.model.study import Study
 from epithresh.reporting.figures import style
-from epithresh.reporting.figures.style import BLUE, RED, typeset
+from epithresh.reporting.figures.style import BLUE, RED, guide, typeset
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure as Canvas
 
 
-def observed(result: Fit) -> list[str]:
-    return list(dict.fromkeys(row.observable for row in result.comparison))
+def _draw_points(axes: "Axes", rows: list[Comparison], values: list[float | None]) -> None:
+    size = 5 if len(rows) < 40 else 3
+    for fitted, label, face in ((True, "Data", RED), (False, "Data, not fitted", "white")):
+        points = [(row.time, value) for row, value in zip(rows, values, strict=True) if (row.weight > 0) == fitted]
+        if points:
+            axes.plot(*zip(*points, strict=True), "o", color=RED, markerfacecolor=face, markersize=size, label=label)
+
+
+def _label(axes: "Axes", study: Study, observable: str, vertical: str) -> None:
+    axes.set_ylabel(vertical)
+    axes.set_title(style.literal(study.labels.get(observable, observable), 32), pad=14)  # Clear of a power of ten.
+    style.time_axis(axes, study)
+
+
+def _unit(study: Study, observable: str, period: str) -> str:
+    return f"Total per {period}" if period else style.literal(study.units.get(observable, "Model units")).capitalize()
 
 
 def draw_fit(result: Fit, canvas: "Canvas") -> None:
-    study, names = result.study, observed(result)
-    for axes, name in zip(style.panels(canvas, len(names)), names, strict=True):
-        axes.plot(result.curves.time, result.curves.values[name], color=BLUE, label="Model")
-        for fitted in (True, False):
-            points = [
-                (row.time, row.data)
-                for row in result.comparison
-                if row.observable == name and (row.weight > 0) == fitted
-            ]
-            if points:
-                label, face = ("Data", RED) if fitted else ("Data, not fitted", "white")
-                axes.plot(*zip(*points, strict=True), "o", color=RED, markerfacecolor=face, markersize=5, label=label)
-        axes.set(
-            xlabel=style.time_label(study), ylabel=style.literal(study.units.get(name, "Model units")).capitalize()
-        )
-        axes.set_title(style.literal(study.labels.get(name, name), 32), pad=14)  # Clear of a power of ten on the axis.
-        axes.locator_params("x", nbins=4, integer=True)
+    study, points = result.study, fit_plan(result.study).observations
+    curves = fitted_curves(study, study.vector[None], result.solver)
+    for axes, curve in zip(style.panels(canvas, len(curves)), curves, strict=True):
+        marker = "_" if curve.period and len(curve.time) < 4 else ""
+        axes.plot(curve.time, curve.values[0], color=BLUE, marker=marker, markersize=14, label="Model")
+        rows = [result.comparison[i] for i in curve.points]
+        _draw_points(axes, rows, [row.data for row in rows])
+        for point in (points[i] for i in curve.points if points[i].sd):
+            reach = 1.96 * np.array([-1, 1]) * (point.sd or 0.0)
+            ends = point.value * np.exp(reach) if point.noise == "log-normal" else point.value + reach
+            axes.plot([point.time] * 2, ends, color=RED, linewidth=0.8, label="95% range of the noise")
+        _label(axes, study, curve.observable, _unit(study, curve.observable, curve.period))
+    style.legend_below(canvas)
+
+
+def draw_residuals(result: Fit, canvas: "Canvas") -> None:
+    series = fit_plan(result.study).series
+    for axes, own in zip(style.panels(canvas, len(series)), series, strict=True):
+        rows = [result.comparison[i] for i in own]
+        axes.axhline(0, **guide(linestyle="-"))
+        if result.is_likelihood:
+            axes.axhspan(-1.96, 1.96, color=style.SKY, alpha=0.18, linewidth=0, label="Where 95% should lie")
+        _draw_points(axes, rows, [r.residual if result.is_likelihood else 100 * (1 - r.model / r.data) for r in rows])
+        _label(axes, result.study, rows[0].observable, "Residual" if result.is_likelihood else "Residual (% of data)")
+    style.legend_below(canvas)
+
+
+def draw_hold_out(result: Fit, canvas: "Canvas") -> None:
+    held, study = result.hold_out, result.study
+    assert held
+    curves = fitted_curves(study, study.with_values(held.estimates).vector[None], result.solver)
+    predicted = dict(zip((i for i, r in enumerate(result.comparison) if r.time >= held.time), held.points, strict=True))
+    for axes, curve in zip(style.panels(canvas, len(curves)), curves, strict=True):
+        axes.plot(curve.time, curve.values[0], color=BLUE, label="Fitted to the earlier data")
+        for point in (predicted[i] for i in curve.points if i in predicted and result.is_likelihood):
+            ends = [point.lower or 0.0, point.upper or 0.0]
+            axes.plot([point.time] * 2, ends, color=style.SKY, linewidth=2.5, zorder=1, label="95% prediction")
+        rows = [
+            replace(result.comparison[i], weight=0) if i in predicted else result.comparison[i] for i in curve.points
+        ]
+        _draw_points(axes, rows, [row.data for row in rows])
+        axes.axvline(held.time, **guide())
+        _label(axes, study, curve.observable, _unit(study, curve.observable, curve.period))
     style.legend_below(canvas)
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epithresh.model.clock import DAYS
 from epithresh.model.printing import name_to_latex
 from epithresh.model.study import Study
 from epithresh.reporting.blocks import Figure, plain_text
@@ -71,6 +72,23 @@ def time_label(study: Study, elapsed: bool = False) -> str:
     )
 
 
+def time_axis(axes: "Axes", study: Study) -> None:
+    """Label the horizontal axis, with dates if the study starts on one."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+
+    clock = study.clock
+    if clock.date is None or clock.unit is None or not all(map(clock.date_of, axes.get_xlim())):
+        axes.set_xlabel(time_label(study))
+        axes.locator_params("x", nbins=4, integer=True)
+        return
+    origin, days = date2num(clock.date), DAYS[clock.unit]  # type: ignore[no-untyped-call]
+    dates = axes.secondary_xaxis("bottom", (lambda t: origin + days * np.asarray(t), lambda d: (d - origin) / days))
+    locator = AutoDateLocator(minticks=2, maxticks=6)  # type: ignore[no-untyped-call]
+    dates.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    dates.set_xlabel("Date")
+    axes.set_xticks([])
+
+
 def per_time(study: Study) -> str:
     return f"per {study.clock.unit or 'unit time'}"
 
@@ -112,10 +130,11 @@ def legend_below(canvas: "Canvas", columns: int = 4) -> None:
     entries = {
         label: handle for axes in canvas.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    if entries:
-        canvas.legend(
-            list(entries.values()), list(entries), loc="outside lower center", ncols=min(columns, len(entries))
-        )
+    for count in range(min(columns, len(entries)), 0, -1):
+        legend = canvas.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=count)
+        if count == 1 or legend.get_window_extent().width <= canvas.bbox.width:
+            return
+        legend.remove()
 
 
 def bars(axes: "Axes", values: dict[str, float], intervals: Sequence[tuple[float, float]] | None = None) -> None:
