@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from epithresh.model.bundled import examples, init
     from epithresh.model.loading import load
     from epithresh.model.study import Study
+    from epithresh.planning.inverse import Plan, plan
+    from epithresh.planning.projection import Projection, project
+    from epithresh.reporting.atlas.folder import Atlas, atlas
     from epithresh.reporting.exporting import export
     from epithresh.reporting.gathering import Report
     from epithresh.reporting.report import report
@@ -30,6 +33,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Analysis",
+    "Atlas",
     "Bifurcation",
     "ComputationError",
     "Data",
@@ -38,13 +42,16 @@ __all__ = [
     "Fit",
     "Identifiability",
     "InputError",
+    "Plan",
     "Posterior",
     "Profile",
+    "Projection",
     "Report",
     "Sensitivity",
     "Simulation",
     "Study",
     "analyze",
+    "atlas",
     "bifurcate",
     "data",
     "design",
@@ -54,8 +61,10 @@ __all__ = [
     "identify",
     "init",
     "load",
+    "plan",
     "posterior",
     "profile",
+    "project",
     "report",
     "sensitivity",
     "simulate",
@@ -74,6 +83,9 @@ _HOMES = {
     "model.bundled": ("examples", "init"),
     "model.loading": ("load",),
     "model.study": ("Study",),
+    "planning.inverse": ("Plan", "plan"),
+    "planning.projection": ("Projection", "project"),
+    "reporting.atlas.folder": ("Atlas", "atlas"),
     "reporting.exporting": ("export",),
     "reporting.gathering": ("Report",),
     "reporting.report": ("report",),

@@ -10,11 +10,13 @@ from typing import Annotated, Any
 import typer
 
 import epithresh as et
+from epithresh.cli.atlas import atlas
 from epithresh.cli.data import data
 from epithresh.cli.design import design
 from epithresh.cli.options import AsJson, Budget, HoldOut, Shared, Starts, print_json, ranges, reads_study, warn
 from epithresh.cli.posterior import posterior
 from epithresh.cli.profile import identify, profile
+from epithresh.cli.project import plan, project
 from epithresh.errors import ComputationError, InputError
 from epithresh.settings import ALGEBRA_SECONDS, DEFAULT_STARTS
 
@@ -143,7 +145,7 @@ def fit(
     )
 
 
-for _command in (profile, identify, posterior, design, data):
+for _command in (profile, identify, posterior, design, project, plan, atlas, data):
     app.command()(_command)
 
 

@@ -16,6 +16,7 @@ from epithresh.model.document import Document, read_toml
 from epithresh.model.fit_plan import read_fit
 from epithresh.model.groups import expand_groups
 from epithresh.model.names import Names
+from epithresh.model.projection_plan import read_projection
 from epithresh.model.quantity_plan import read_quantities
 from epithresh.model.report_plan import read_published, read_report, read_scenarios
 from epithresh.model.schema import StudyTable, checked, validate
@@ -41,15 +42,28 @@ def load(
     ``values`` replaces parameters or initial values, and ``infected`` names the infected compartments.
     ``country`` and ``as_of`` replace the file's own, and ``data`` is the folder that holds its data files.
     """
-    document = _read(_locate(os.fspath(study), Path(), None), (), None)
+    document = read_document(study)
     if infected is not None:
         names = infected.split(",") if isinstance(infected, str) else list(infected)
         document = _with_option(document, "infected", [name.strip() for name in names])
-    document = _with_option(_with_option(document, "country", country), "as_of", as_of)
-    document = expand_groups(document)
-    if values:
-        document = _with_values(document, values)
-    return build_study(resolve_sources(document, None if data is None else Path(data)))
+    return study_for(prepared(document, values, as_of), country, None if data is None else Path(data))
+
+
+def read_document(study: str | os.PathLike[str]) -> Document:
+    """A study's tables as they were written, laid over those of its ``model``."""
+    return _read(_locate(os.fspath(study), Path(), None), (), None)
+
+
+def prepared(
+    document: Document, values: Mapping[str, float | str] | None, as_of: float | str | datetime.date | None
+) -> Document:
+    """The document with its groups expanded and the user's changes made. Its data files are still unread."""
+    document = expand_groups(_with_option(document, "as_of", as_of))
+    return _with_values(document, values) if values else document
+
+
+def study_for(document: Document, country: str | None, folder: Path | None) -> Study:
+    return build_study(resolve_sources(_with_option(document, "country", country), folder))
 
 
 def _with_option(document: Document, key: str, value: object) -> Document:
@@ -123,7 +137,7 @@ def build_study(document: Document) -> Study:
     )
     name = table.name or Path(document.source).stem
     study = Study(name, model, values, clock, document, table.description, table.source, labels, units, sources)
-    study = replace(study, scenarios=read_scenarios(study, table.scenarios))
+    study = replace(study, limits=tuple(table.limits), scenarios=read_scenarios(study, table.scenarios))
     published = tuple(read_published(study, label, entry) for label, entry in table.published.items())
     plan = None if table.fit is None else read_fit(study, table.fit)
     study = replace(
@@ -140,4 +154,5 @@ def build_study(document: Document) -> Study:
     # A mistake in these tables is reported by every command, not only by the one that uses them.
     read_quantities(study)
     read_candidates(study)
+    read_projection(study)
     return study

@@ -1,6 +1,7 @@
 """Reading [scenarios], [report] and [published]: what the report shows, and what it compares with."""
 
 from decimal import Decimal, InvalidOperation
+from typing import Any
 
 from epithresh.errors import InputError, Place, suggest
 from epithresh.model.names import Names
@@ -30,7 +31,7 @@ _QUANTITIES = {
 }
 
 
-def read_scenarios(study: Study, tables: dict[str, dict[str, str]]) -> dict[str, dict[str, float]]:
+def read_scenarios(study: Study, tables: dict[str, dict[str, Any]]) -> dict[str, dict[str, float]]:
     known = Names([*study.parameters, *study.compartments])
     scenarios = {}
     for scenario, changes in tables.items():

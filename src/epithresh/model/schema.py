@@ -36,6 +36,7 @@ def _one_or_many(check: Any) -> PlainValidator:
 
 Expression = Annotated[str, PlainValidator(_number_or_text)]
 Expressions = Annotated[list[str], _one_or_many(_number_or_text)]
+ValueOrTable = Annotated[str | dict[str, Any], PlainValidator(_value_or_table)]
 Moment = Annotated[str | datetime.date, PlainValidator(_moment)]
 Moments = Annotated[list[str | datetime.date], _one_or_many(_moment)]
 Noise = Literal["relative", "normal", "log-normal", "poisson", "negative-binomial"]
@@ -131,6 +132,7 @@ class StudyTable(Table):
     name: str | None = None
     description: str = ""
     source: str = ""
+    limits: list[str] = []
     model: str | None = None
     time_unit: TimeUnit | None = None
     start: Moment = "0"
@@ -138,7 +140,7 @@ class StudyTable(Table):
     country: str | None = None
     infected: list[str] | None = None
     compartments: dict[str, Expression] = {}
-    parameters: dict[str, Annotated[str | dict[str, Any], PlainValidator(_value_or_table)]] = {}
+    parameters: dict[str, ValueOrTable] = {}
     definitions: dict[str, Expression] = {}
     observables: dict[str, Expression] = {}
     flows: list[FlowTable] = []
@@ -150,9 +152,12 @@ class StudyTable(Table):
     units: dict[str, str] = {}
     sources: dict[str, str] = {}
     fit: FitTable | None = None
-    scenarios: dict[str, dict[str, Expression]] = {}
+    scenarios: dict[str, dict[str, ValueOrTable]] = {}
     quantities: dict[str, Expression] = {}
     design: dict[str, Any] = {}
+    projection: dict[str, Any] = {}
+    targets: dict[str, Any] = {}
+    levers: dict[str, Any] = {}
     report: ReportTable = ReportTable()
     published: dict[str, PublishedTable] = {}
 

@@ -110,6 +110,7 @@ class Study:
     labels: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     sources: Mapping[str, str] = field(default_factory=dict)
+    limits: tuple[str, ...] = ()
     fit: FitPlan | None = None
     scenarios: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     report: ReportPlan = field(default_factory=ReportPlan)

@@ -11,8 +11,12 @@ from epithresh.inference.fitting import Fit
 from epithresh.inference.identifiability import Identifiability
 from epithresh.inference.posterior import Posterior
 from epithresh.inference.profiles import Profile
+from epithresh.planning.inverse import Plan
+from epithresh.planning.projection import Projection
+from epithresh.reporting.atlas.folder import Atlas
 from epithresh.reporting.blocks import Block, Cell, Paragraph, Section, Table, number
 from epithresh.reporting.gathering import Report
+from epithresh.reporting.sections.atlas import atlas_sections
 from epithresh.reporting.sections.bifurcation import bifurcation_sections, centre_manifold_section, notation_section
 from epithresh.reporting.sections.changes import changes_section
 from epithresh.reporting.sections.data import data_sections, origins_section
@@ -20,9 +24,11 @@ from epithresh.reporting.sections.design import design_section
 from epithresh.reporting.sections.equilibria import equilibria_section, invariance_section, stability_section
 from epithresh.reporting.sections.fit import fit_section
 from epithresh.reporting.sections.identifiability import identifiability_section
+from epithresh.reporting.sections.inverse import inverse_sections
 from epithresh.reporting.sections.model import model_section, regimes_section, simulation_section
 from epithresh.reporting.sections.posterior import posterior_section
 from epithresh.reporting.sections.profile import profile_section
+from epithresh.reporting.sections.projection import projection_sections
 from epithresh.reporting.sections.sensitivity import sensitivity_section
 from epithresh.reporting.sections.threshold import influence_section, r0_finding, r0_section, split_note
 from epithresh.sources.listing import Data
@@ -38,12 +44,17 @@ Shown = (
     | Identifiability
     | Posterior
     | Design
+    | Projection
+    | Plan
+    | Atlas
     | Data
     | Report
 )
 
 
 def title_of(result: Shown) -> str:
+    if isinstance(result, Atlas):
+        return result.name
     return result.file if isinstance(result, Data) else result.study.name
 
 
@@ -74,6 +85,12 @@ def sections_of(result: Shown) -> list[Section]:
             return [posterior_section(result)]
         case Design():
             return [design_section(result)]
+        case Projection():
+            return projection_sections(result)
+        case Plan():
+            return inverse_sections(result)
+        case Atlas():
+            return atlas_sections(result)
         case Data():
             return data_sections(result)
     return _report_sections(result)

@@ -1,0 +1,5 @@
+"""The atlas command."""
+
+
+def atlas() -> None:
+    """Run a study for every country."""

@@ -1,0 +1,1 @@
+"""Projections, the interventions that reach a target, and the atlas of countries."""

@@ -1,0 +1,1 @@
+"""The atlas of countries: its result, its page and its folder."""
