@@ -124,8 +124,8 @@ def test_data_from_a_file_with_dates_and_units(tmp_path):
     data += 'time_column = "date"\nvalue_column = "cases"\nunit = "per 1000"'
     text = "start = 2020-01-01\n" + HBV.replace('"year"', '"week"') + data
     assert [(point.time, point.value) for point in load(tmp_path, text).fit.observations] == [(1, 0.0125), (3, 0.03)]
-    (tmp_path / "cases.csv").write_text("date;cases\n2020-01-08;0,435\n")
-    with pytest.raises(et.InputError, match=r'cases.csv:2: "0,435"'):
+    (tmp_path / "cases.csv").write_text("date;cases\n2020-01-08;1,435\n")
+    with pytest.raises(et.InputError, match=r'cases.csv:2: "1,435"'):
         load(tmp_path, text)
     (tmp_path / "cases.csv").write_text("date;cases\n43838;4\n")
     with pytest.raises(et.InputError, match="day number"):

@@ -1,9 +1,110 @@
 """Replacing each reference to a data file by the numbers that it holds."""
 
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
-from epithresh.model.document import Document
+from epithresh.model.document import Document, Key
+from epithresh.model.schema import checked
+from epithresh.model.sourced.entries import resolve_entry
+from epithresh.model.sourced.fetching import Fetcher
+from epithresh.model.sourced.tables import EntryTable, ValueTable, refers_to_file
+from epithresh.model.sourced.values import resolve_value
+from epithresh.sources.absent import MissingData, MissingSource
+from epithresh.sources.places import Location, country_name
+from epithresh.sources.selection import indicators_for
+
+__all__ = ["Countries", "MissingData", "MissingSource", "countries_in", "resolve_sources"]
+
+
+def _entries(document: Document) -> list[Any]:
+    fit = document.tables.get("fit")
+    entries = fit.get("data") if isinstance(fit, dict) else None
+    return entries if isinstance(entries, list) else []
+
+
+def _references(document: Document) -> Iterator[tuple[Key, dict[str, Any]]]:
+    """Tables of the wrong shape are passed over here, and refused by the check of the whole study."""
+    for heading in ("parameters", "compartments"):
+        table = document.tables.get(heading)
+        if isinstance(table, dict):
+            yield from (((heading, name), value) for name, value in table.items() if refers_to_file(value))
+    yield from ((("fit", "data", i), entry) for i, entry in enumerate(_entries(document)) if refers_to_file(entry))
 
 
 def resolve_sources(document: Document, folder: Path | None) -> Document:
-    return document
+    """The document with plain numbers, and their origins. Files are looked for in ``folder`` first."""
+    references = dict(_references(document))
+    if not references:
+        return document
+    fetcher, tables = Fetcher(document, folder), dict(document.tables)
+    for key, raw in references.items():
+        if key[0] != "fit":
+            heading, name = map(str, key)
+            with fetcher.blaming(key):
+                tables[heading] = tables[heading] | {name: resolve_value(fetcher, heading, name, raw)}
+    kept: list[Any] = []
+    moved: dict[Key, Key] = {}
+    for index, entry in enumerate(_entries(document)):
+        key, new_key = ("fit", "data", index), ("fit", "data", len(kept))
+        with fetcher.blaming(key):
+            result = (
+                resolve_entry(fetcher, key, new_key, entry, tables["fit"].get("noise")) if key in references else entry
+            )
+        if result is not None:
+            kept.append(result)
+            moved[key] = new_key
+    if _entries(document):
+        if not kept:
+            problem = "none of the study's data is there: every entry is optional, and was left out"
+            raise MissingData(problem, " ".join(fetcher.warnings), document.place("fit", "data"))
+        tables["fit"] = tables["fit"] | {"data": kept}
+    # Entries behind one that was left out have moved up, and their lines go with them.
+    places = {
+        (*moved.get(key[:3], key[:3]), *key[3:]): place
+        for key, place in document.places.items()
+        if key[:3] in moved or key[:2] != ("fit", "data") or len(key) < 3
+    }
+    return replace(
+        document,
+        tables=tables,
+        places=places | fetcher.places,
+        warnings=(*document.warnings, *dict.fromkeys(fetcher.warnings)),
+        origins=(*document.origins, *fetcher.origins),
+    )
+
+
+@dataclass(frozen=True)
+class Countries:
+    names: dict[str, str]
+    """By ISO3 code, in the order of the codes: every country with any value of an indicator that the study uses."""
+    fitted: frozenset[str]
+    """Those that have a value for some [[fit.data]] entry."""
+    unrecognised: tuple[str, ...]
+    """Places that are neither a known country nor a region."""
+
+
+def countries_in(document: Document, folder: Path | None) -> Countries:
+    """The countries that a study could be loaded for. ``document`` is one whose sources have not been resolved."""
+    fetcher = Fetcher(document, folder)
+    places: set[Location] = set()
+    fitted: set[str] = set()
+    for key, raw in _references(document):
+        entry = checked(EntryTable if key[0] == "fit" else ValueTable, raw, document, *key)
+        excused = (MissingSource,) if raw.get("optional") or "default" in raw else ()
+        if "country" in raw:
+            continue
+        with suppress(*excused), fetcher.blaming(key):
+            found = fetcher.find(entry, key)
+            for table in found.tables:
+                wanted = indicators_for(table, found.indicator)
+                held = table.location.distinct(table.indicator.where(table.filled, wanted.__contains__))
+                places.update(held)
+                fitted.update(place.iso3 for place in held if place.iso3 and key[0] == "fit")
+    return Countries(
+        {iso3: country_name(iso3) for iso3 in sorted({place.iso3 for place in places if place.iso3})},
+        frozenset(fitted),
+        tuple(sorted({place.name for place in places if place.name and not place.iso3 and not place.region})),
+    )

@@ -1,0 +1,121 @@
+"""Which files an entry means: by name, by pattern, or by the indicator that they hold."""
+
+import fnmatch
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from epithresh.errors import InputError, Place, suggest
+from epithresh.model.sourced.tables import SourceTable
+from epithresh.sources.absent import MissingSource
+from epithresh.sources.opening import SUFFIXES
+from epithresh.sources.reading import read_table
+from epithresh.sources.selection import matching, quoted
+from epithresh.sources.tidy import Tidy
+
+_MOST_FILES = 200
+
+
+@dataclass(frozen=True)
+class Found:
+    tables: list[Tidy]
+    indicator: tuple[str, ...]
+    """The one of the entry's alternatives that these files hold."""
+
+
+def find_tables(entry: SourceTable, folder: Path | None, place: Place, otherwise: Sequence[str] = ()) -> Found:
+    """``place`` is in the study file that holds the entry. ``otherwise`` is the indicator to search for by default."""
+    if folder is not None and not os.path.isdir(folder):  # noqa: PTH112  (pathlib raises on a name that is too long.)
+        raise InputError(f'there is no folder "{folder}"', "Give the folder that holds the downloads.", Place("--data"))
+    folders = list(dict.fromkeys([*filter(None, [folder]), Path(place.source).parent]))
+    wanted = entry.indicator or (() if entry.file else tuple(otherwise))
+    if not entry.file and not wanted:
+        raise InputError("this entry names no file", 'Add file = "...", or an indicator to search for.', place)
+    seen: list[Tidy] = []
+    unread: list[InputError] = []
+    for name in entry.file or ("*",):
+        for paths in _candidates(name, folders, folder):
+            tables = []
+            for path in paths:
+                try:
+                    tables.append(read_table(path, entry.reading(), place))
+                except InputError as error:
+                    # A folder may hold anything, but a file that was pointed at must be readable.
+                    if entry.file and (len(paths) == 1 or not wanted):
+                        raise
+                    unread.append(error)
+            if found := _holding(tables, wanted):
+                return found
+            seen += tables
+    raise _not_found(entry, wanted, folders, seen, unread, place)
+
+
+def _holding(tables: list[Tidy], wanted: Sequence[str]) -> Found | None:
+    if not wanted:
+        return Found(tables, ())
+    for text in wanted:
+        for exactly in (True, False):
+            if holders := [table for table in tables if matching(table, text, exactly)]:
+                return Found(holders, (text,))
+    return None
+
+
+def _candidates(name: str, folders: list[Path], data: Path | None) -> Iterator[list[Path]]:
+    """The files that a name or pattern stands for in each folder. In the data folder, its last part alone will do."""
+    given = Path(os.path.expanduser(name))  # noqa: PTH111  (pathlib raises on an unknown user.)
+    for folder in folders:
+        for path in dict.fromkeys([folder / given, folder / (given.name if folder == data else given)]):
+            if "*" not in path.name and os.path.exists(path):  # noqa: PTH110
+                yield [path]
+                break
+            pattern = path.name.casefold().replace("[", "[[]")
+            if found := [
+                file
+                for file in _files_in(path.parent, folder == data)
+                if fnmatch.fnmatchcase(file.name.casefold(), pattern)
+            ]:
+                if len(found) > _MOST_FILES:
+                    raise InputError(
+                        f"more than {_MOST_FILES} files in {folder} would have to be read", "Name the file."
+                    )
+                yield found
+                break
+
+
+def _files_in(folder: Path, deeper: bool) -> list[Path]:
+    """Data files, and with ``deeper`` those one level down, where unpacking a download puts them."""
+    found = []
+    with suppress(OSError, ValueError), os.scandir(folder) as entries:
+        for entry in entries:
+            name = entry.name.casefold()
+            if name.startswith((".", "~", "metadata_", "__macosx")):
+                continue
+            if name.endswith(SUFFIXES) and entry.is_file():
+                found.append(Path(entry.path))
+            elif deeper and entry.is_dir():
+                found += _files_in(Path(entry.path), deeper=False)
+    return sorted(found)
+
+
+def _not_found(
+    entry: SourceTable,
+    wanted: Sequence[str],
+    folders: list[Path],
+    seen: list[Tidy],
+    unread: list[InputError],
+    place: Place,
+) -> InputError:
+    where = str(folders[0].resolve() if folders[0] == Path() else folders[0])
+    elsewhere = "Download it, and give the folder that holds it with --data DIR."
+    if entry.file and not seen and not unread:
+        nearby = [file.name for file in _files_in(folders[0], deeper=False)]
+        return MissingSource(
+            f"there is no file {quoted(entry.file)} in {where}", suggest(entry.file[0], nearby, elsewhere), place
+        )
+    keys = list(dict.fromkeys(each.key for table in seen for each in table.indicators))
+    remedy = suggest(wanted[0], keys, "" if entry.file and keys else elsewhere)
+    remedy += "".join(f"\nOne file could not be read: {str(error).splitlines()[0]}" for error in unread[:3])
+    holder = f"{seen[0].source} has no" if entry.file and len(seen) == 1 else f"no file in {where} has the"
+    return MissingSource(f"{holder} indicator {quoted(wanted)}", remedy, place)
