@@ -53,3 +53,13 @@ def test_a_model_with_no_recognisable_infection_asks_for_it():
     with pytest.raises(et.InputError, match="new_infections"):
         et.analyze(ode(*arguments))
     assert et.analyze(ode(*arguments, new_infections={"I": "b*I"})).r0.value == approx(3)
+
+
+@pytest.mark.parametrize("rate", ["v", "step(5, 0, 0.1)", "if(t > 5, 0.1, 0)"])
+def test_a_flow_that_is_switched_on_later_keeps_its_direction_and_name(rate):
+    equations = {"S": f"-b*S*I - {rate}*S", "I": "b*S*I - I", "V": f"{rate}*S"}
+    parameters = {"b": {"times": [3], "values": [2], "before": 0}, "v": {"times": [5, 9], "values": [0, 1]}}
+    flows = ode("I", {"S": 1, "I": 0.1, "V": 0}, parameters, equations).model.flows
+    found = {(flow.source, flow.target, flow.infection): str(flow.written) for flow in flows}
+    assert found.keys() == {("S", "I", True), ("S", "V", False), ("I", None, False)}
+    assert found["S", "I", True] == "I*S*b"

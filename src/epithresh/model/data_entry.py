@@ -5,7 +5,6 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import sympy as sp
 
@@ -14,7 +13,6 @@ from epithresh.model.names import NAME
 from epithresh.model.periods import Periods
 from epithresh.model.schema import DataTable, Noise
 from epithresh.model.scope import as_date, constant, expression_in, moment
-from epithresh.model.series import read_series
 from epithresh.model.study import Observation, Study
 
 COUNTS = ("poisson", "negative-binomial")
@@ -43,11 +41,7 @@ class DataEntry:
 
     def _points(self) -> list[_Point]:
         entry, clock = self._entry, self._study.clock
-        if entry.file and entry.time_column and entry.value_column and not (entry.time or entry.value):
-            path = Path(self._place("file").source).parent / entry.file
-            rows = read_series(path, (entry.time_column, entry.value_column), clock, self._place("file"))
-            return [_Point(time, None, value, place, place) for time, value, place in rows]
-        if entry.file or not entry.time or not entry.value or len(entry.time) != len(entry.value):
+        if not entry.time or not entry.value or len(entry.time) != len(entry.value):
             raise InputError(
                 "this data entry is incomplete, or its lists differ in length",
                 "Give either time and value (numbers, or lists of one length), or file, time_column and value_column.",

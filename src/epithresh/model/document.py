@@ -73,7 +73,8 @@ def _merges(value: object, path: tuple[str, ...]) -> bool:
     """A value from a file and a series are each one value, and the order of the varied parameters has a meaning."""
     if not isinstance(value, dict) or path == ("report", "vary"):
         return False
-    return len(path) == 1 or not (isinstance(value.get("file"), str) or isinstance(value.get("times"), list))
+    named = len(path) == 1 or path[:-1] in (("fit",), ("scenarios",))  # Here the keys are the user's own names.
+    return named or value.keys().isdisjoint(("file", "indicator", "times"))
 
 
 def read_toml(text: str, source: str) -> Document:

@@ -15,6 +15,7 @@ import sympy as sp
 from epithresh.model.evaluation import evaluate
 from epithresh.model.expressions import symbol
 from epithresh.model.model import Flow
+from epithresh.model.timeline import TIME, Series
 
 _MOST_TERMS = 5_000
 _MOST_SUBSETS = 500
@@ -67,10 +68,16 @@ class _Inference:
         self._infected = set(infected)
         self._infected_symbols = {symbol(name) for name in infected}
         self.meanings = {symbol(name): meaning for name, meaning in meanings.items() if meaning != symbol(name)}
+        self._changing = {
+            meaning: name
+            for name, meaning in self.meanings.items()
+            if isinstance(meaning, sp.Piecewise | Series) and not meaning.has(*self._states)
+        }
         # Totals such as N keep their names in denominators, where nothing is multiplied out.
         self._equations = {name: self._opened(equation) for name, equation in written.items()}
         self._point = dict(point)
         self._point |= {name: evaluate(meaning, point) for name, meaning in self.meanings.items()}
+        self._point |= {name: self._value(name) or 1e-9 for name in self._changing.values()}
 
     def _opened(self, expression: sp.Expr) -> sp.Expr:
         if expression.is_Add or expression.is_Mul:
@@ -79,10 +86,13 @@ class _Inference:
         if meaning is None:
             return expression
         renamed = {m: name for name, m in self.meanings.items() if m.is_Add and name != expression}
-        return meaning.replace(lambda part: part.is_Pow, lambda part: part.xreplace(renamed))
+        opened = meaning.replace(lambda part: part.is_Pow, lambda part: part.xreplace(renamed))
+        return opened.xreplace(self._changing)
 
     def _value(self, expression: sp.Expr) -> float:
-        return evaluate(expression, self._point)
+        """A rate that is switched on later has the sign that it then takes."""
+        value = evaluate(expression, self._point)
+        return value or evaluate(expression.xreplace(self.meanings), self._point | {TIME: 1e9})
 
     def _involves(self, expression: sp.Expr) -> set[sp.Symbol]:
         return set(expression.xreplace(self.meanings).free_symbols) & self._states

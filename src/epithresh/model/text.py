@@ -1,20 +1,12 @@
 """Reading a user's text file, whichever way an editor saved it."""
 
-import codecs
 import re
 from contextlib import suppress
 from pathlib import Path
 
 from epithresh.errors import InputError, Place
 from epithresh.model import limits
-
-# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+from epithresh.sources.decoding import wide_encoding
 
 
 def read_text(path: Path, named_at: Place | None = None) -> str:
@@ -47,16 +39,9 @@ def read_text(path: Path, named_at: Place | None = None) -> str:
 
 
 def _encoding(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    # UTF-16 without a mark shows as a zero in every other byte of Latin text.
-    head = raw[:400]
-    if head[1::2].count(0) > len(head) // 4:
-        return "utf-16-le"
-    if head[0::2].count(0) > len(head) // 4:
-        return "utf-16-be"
-    declared = re.match(rb"<\?xml[^>]*encoding=[\"']([\w-]+)", head)
+    if wide := wide_encoding(raw):
+        return wide
+    declared = re.match(rb"<\?xml[^>]*encoding=[\"']([\w-]+)", raw[:400])
     with suppress(LookupError, UnicodeError):
         if declared and b"<?xml ".decode(declared[1].decode()) == "<?xml ":
             return declared[1].decode()

@@ -6,7 +6,6 @@ import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 
 import tomli_w
@@ -24,16 +23,12 @@ _INFECTED_UNKNOWN = ("# Fill in the infected compartments, and remove the # befo
 def write_toml(study: Study) -> str:
     """A study file that loads to the same study, with the current values and with any ``model`` file merged in.
 
-    Expressions and numbers stay as they were typed. Comments in the original are lost, and data files are named by
-    their full paths, so that the result may be saved in any folder.
+    Expressions and numbers stay as they were typed. Comments in the original are lost, and numbers from data files
+    are written in, so that the result may be saved in any folder.
     """
     tables: dict[str, Any] = copy.deepcopy(study.document.tables) | {"name": study.name}
     tables.pop("model", None)
     _update_values(study, tables)
-    for index, entry in enumerate(tables.get("fit", {}).get("data", [])):
-        if entry.get("file"):
-            folder = Path(study.document.place("fit", "data", index, "file").source).parent
-            entry["file"] = (folder / entry["file"]).resolve().as_posix()
     for heading in ("compartments", "parameters"):
         tables[heading] = {name: _unquoted(value) for name, value in tables.get(heading, {}).items()}
     for event in tables.get("events", []):
