@@ -30,5 +30,9 @@ def profile(
     shared.show(et.profile(shared.study, quantities=quantities or (), starts=starts, seed=shared.seed, **options))
 
 
-def identify() -> None:
-    """Which parameter combinations the data determine."""
+@reads_study
+def identify(shared: Shared, quantities: Quantities = None, starts: Starts = DEFAULT_STARTS) -> None:
+    """Which parameter combinations the data determine, and why."""
+    shared.show(
+        et.identify(shared.study, quantities=quantities or (), starts=starts, seed=shared.seed, **shared.solver)
+    )

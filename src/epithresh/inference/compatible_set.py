@@ -93,12 +93,12 @@ class CompatibleSet:
         usable = np.flatnonzero((known.costs <= self.limit) & np.isfinite(values))
         if not len(usable):
             return None
-        quantity, coordinate = known.coordinates.shape[1], Stretched(derived, values[usable], values)
+        quantity, coordinate = self.size + len(self._computed), Stretched(derived, values[usable], values)
         self._computed.append(coordinate)
         self.quantities.append(quantity)
         self.known = Solved(known.points, known.costs, np.column_stack([known.coordinates, coordinate.of(values)]))
         self._pulls[quantity] = self._pull_on(coordinate, known.points[usable[known.costs[usable].argmin()]])
-        return quantity
+        return int(quantity)
 
     def _pull_on(self, coordinate: Coordinate, point: Floats) -> float:
         """About as stiff as the data's own stiffest direction, which leaves the problem no harder to solve."""

@@ -1,11 +1,10 @@
 """Profiles of the objective: how far each parameter, R0 and any derived quantity can move and still fit the data."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
-from scipy.special import chdtri
 
 from epithresh.engine.arrays import Floats, frozen
 from epithresh.engine.integration import EngineName, Solver
@@ -13,17 +12,16 @@ from epithresh.errors import ComputationError, InputError, require_count
 from epithresh.inference.compatible_set import ROUNDS, CompatibleSet, End, Solved, Status
 from epithresh.inference.derived import derived_quantities
 from epithresh.inference.fitting import (
-    ROUND_OFF,
     Fit,
-    best_of,
     finite_or_none,
     generation_for,
     key_of,
-    poor_fit_warning,
     r0_warnings,
 )
+from epithresh.inference.goodness import misfit
 from epithresh.inference.objective import Objective, fit_plan
-from epithresh.inference.search import search
+from epithresh.inference.search import ROUND_OFF, best_of, search
+from epithresh.inference.thresholds import EXACT_FIT, limit_rule
 from epithresh.model.loading import StudyLike, as_study
 from epithresh.model.study import Study
 from epithresh.progress import progress
@@ -31,8 +29,6 @@ from epithresh.results import INTERNAL, Result
 from epithresh.settings import DEFAULT_STARTS
 from epithresh.theory.reproduction import split_used
 
-_DEFAULT_MULTIPLE = 10.0
-_EXACT_FIT = 1e-14
 _CURVE_POINTS = 31
 
 
@@ -119,7 +115,7 @@ def profile(
     box, generator = objective.box, np.random.default_rng(seed)
     if threshold is None and threshold_multiple is None:
         threshold, threshold_multiple = plan.threshold, plan.threshold_multiple
-    limit_for, rule = _limit_rule(objective, threshold, threshold_multiple)
+    limit_for, rule = limit_rule(objective, threshold, threshold_multiple)
     generation = generation_for(objective)
 
     earlier = [start.estimates for start in fit.starts] if fit else []
@@ -155,7 +151,7 @@ def profile(
     margin = region.limit - region.minimum
     improved = minima.costs[best] - region.minimum > 1e-3 * margin
     centre = region.known[np.array([region.known.costs.argmin() if improved else 0])]
-    poor_fit = poor_fit_warning(objective, region.minimum)
+    poor_fit = misfit(objective, box.parameters(centre.points)[0])
     warnings = [
         *study.warnings,
         *r0_warnings(generation),
@@ -166,7 +162,7 @@ def profile(
     if improved:
         warnings.append("Profiling found a better fit than the search did, and the intervals use it. Raise --starts.")
     if threshold is None and not objective.is_likelihood and region.minimum < ROUND_OFF:
-        rule = f"{_EXACT_FIT:g}, which stands for an exact fit"
+        rule = f"{EXACT_FIT:g}, which stands for an exact fit"
         warnings.append(
             f"The minimum ({region.minimum:.1e}) is round-off, so a multiple of it means nothing. These intervals hold "
             "the exact fits only. Set threshold to the squared relative error that you would accept, such as "
@@ -193,31 +189,6 @@ def profile(
         compatible=compatible,
         study=study,
     )
-
-
-def _limit_rule(
-    objective: Objective, threshold: float | None, multiple: float | None
-) -> tuple[Callable[[float], float], str]:
-    """The largest compatible cost as a function of the least cost, and that rule in words."""
-    if threshold is not None:
-        if multiple is not None or not np.isfinite(threshold):
-            raise InputError(
-                "the threshold is not a finite number, or is given twice", "Give a threshold or a multiple."
-            )
-        return lambda _: threshold - objective.constant, "as given"
-    if objective.is_likelihood:
-        if multiple is not None:
-            raise InputError(
-                "a multiple of a log-likelihood has no meaning",
-                "Remove threshold_multiple to get 95% intervals.",
-                objective.study.document.place("fit", "threshold_multiple"),
-            )
-        rise = float(chdtri(1, 0.05) / 2)
-        return lambda least: least + rise, "the minimum plus 1.92, for 95% likelihood-ratio intervals"
-    factor = _DEFAULT_MULTIPLE if multiple is None else multiple
-    if not 1 < factor < np.inf:
-        raise InputError(f"the threshold multiple cannot be {factor:g}", "Give a number above 1, such as 10.")
-    return lambda least: _EXACT_FIT if least < ROUND_OFF else factor * least, f"{factor:g} times the minimum"
 
 
 def _end(objective: Objective, region: CompatibleSet, end: End, status: Status) -> IntervalEnd:
@@ -258,12 +229,15 @@ def _undefined(name: str, compatible: Floats | None) -> list[str]:
 def _warnings(intervals: Mapping[str, Interval], paths: list[Solved], limit: float, margin: float) -> list[str]:
     warnings = [] if "R0" in intervals else ["R0 is not defined at the best fit, so there is no verdict on it."]
     for (name, interval), path in zip(intervals.items(), paths, strict=True):
-        if "unfinished" in (interval.lower.status, interval.upper.status):
+        statuses = interval.lower.status, interval.upper.status
+        if "unfinished" in statuses:
             warnings.append(f"An end of the interval of {name} was not pinned down: the true interval may be wider.")
         inside = np.flatnonzero(path.costs <= limit)
-        # Over many decades the search, not the fit, is the likelier cause of a high point.
+        # Over many decades, or towards an infinite end, the search, not the fit, is the likelier cause of a peak.
         least, most = sorted([abs(interval.lower.value), abs(interval.upper.value)])
-        vast = name not in map(key_of, interval.lower.parameters) and most > 1e4 * least
+        vast = name not in map(key_of, interval.lower.parameters) and (
+            most > 1e4 * least or (name != "R0" and "bound" in statuses)
+        )
         if len(inside) and not vast and (path.costs[inside[0] : inside[-1]] > limit + 0.01 * margin).any():
             warnings.append(
                 f"The interval of {name} seems to have a gap: separate groups of parameter sets fit the data."

@@ -106,7 +106,7 @@ def _calls(text: str) -> Iterator[tuple[Token, list[Span], int]]:
         position += 1
         if call.text not in _FORMS or tokens[position].text != "(":
             continue
-        depth, marks = 0, []
+        depth, marks = 0, list[int]()
         while depth or not marks:
             token = tokens[position]
             if token.kind == "end":

@@ -3,6 +3,7 @@
 from functools import partial
 
 from epithresh.inference.fitting import key_of
+from epithresh.inference.objective import fit_plan
 from epithresh.inference.profiles import IntervalEnd, Profile
 from epithresh.reporting.blocks import (
     Block,
@@ -49,12 +50,23 @@ def _verdict(result: Profile) -> str:
     )
 
 
+def _why(result: Profile, unknowns: int) -> list[str]:
+    if result.verdict != "undetermined" or "R0" not in result.intervals:
+        return []
+    points = len({(p.expression, p.time, p.period) for p in fit_plan(result.study).observations if p.weight})
+    if points < unknowns:
+        return [
+            f'The unknowns ({unknowns}) outnumber the data points ({points}). "epithresh identify" says what is free.'
+        ]
+    return ['"epithresh identify" says whether the model, the choice of data or their noise leaves R0 open.']
+
+
 def _derived_finding(result: Profile, key: str) -> str:
     if key not in result.intervals:
         return f"{name(key)} has no value at the parameter sets that match the data."
     lower, upper = result.intervals[key].lower, result.intervals[key].upper
     meaning = "" if result.quantities[key] == key else f" = {result.quantities[key]}"
-    notes = {"bound": " (a limit that the data do not set)", "unfinished": " (or beyond)", "crossed": ""}
+    notes = {"bound": " (an end that the data do not set)", "unfinished": " (or beyond)", "crossed": ""}
     low, high = (number(end.value, 4) + notes[end.status] for end in (lower, upper))
     if lower.value == upper.value:
         return f"{name(key)}{meaning} is {number(lower.value, 4)} at every parameter set that was found to match."
@@ -129,6 +141,7 @@ def profile_section(result: Profile) -> Section:
     ]
     findings = [
         _verdict(result),
+        *_why(result, len(estimated)),
         *(_derived_finding(result, key) for key in result.quantities),
         *([f"A bound, and not the data, ends the interval of {listed(limited)}."] if limited else []),
     ]
