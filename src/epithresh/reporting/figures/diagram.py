@@ -74,7 +74,7 @@ def _label(rate: sp.Expr, numbers: list[int]) -> str:
     simple = (
         size(rate) <= 5
         and not rate.atoms(sp.Function, sp.Min, sp.Max)
-        and all(len(s.name) < 9 for s in rate.free_symbols)
+        and all(len(str(s)) < 9 for s in rate.free_symbols)
     )
     return f"${to_latex(rate)}$" if simple else f"({', '.join(map(str, numbers))})"
 
@@ -124,7 +124,7 @@ def _routes(places: dict[str, Floats], pairs: list[Ends]) -> dict[Ends, tuple[Fl
     return routes
 
 
-def draw_diagram(model: Model, canvas: "Canvas") -> None:
+def draw_diagram(model: Model, canvas: "Canvas", labelled: bool = True) -> None:
     canvas.set_layout_engine(None)
     axes, centres = canvas.add_axes((0, 0, 1, 1)), layout(model)
     width, height = extent(centres)
@@ -138,9 +138,10 @@ def draw_diagram(model: Model, canvas: "Canvas") -> None:
         boxes[name] = axes.text(x, y, text, ha="center", va="center", bbox=frame, size=points).get_bbox_patch()
     merged: dict[Ends, list[int]] = defaultdict(list)
     for i, flow in enumerate(model.flows):
-        merged[flow.source, flow.target].append(i)
+        if flow.source != flow.target:  # Movement between the groups of one compartment.
+            merged[flow.source, flow.target].append(i)
     routes = _routes({name: np.array(centre) for name, centre in centres.items()}, list(merged))
-    labelled = [np.array(list(centres.values()))]
+    taken = [np.array(list(centres.values()))]
     for (source, target), (start, end, bend) in reversed(routes.items()):
         members = merged[source, target]
         infection = any(model.flows[i].infection for i in members)
@@ -153,17 +154,19 @@ def draw_diagram(model: Model, canvas: "Canvas") -> None:
             "patchB": boxes.get(target or ""),
         }
         axes.annotate("", tuple(end), tuple(start), arrowprops=arrow, zorder=4)
+        if not labelled:
+            continue
         if source and target:
             crossing = [_arc(*route) for pair, route in routes.items() if pair != (source, target)]
             spots = _arc(start, end, bend)[[20, 16, 24, 12, 28]] + [0, 0.17 * (not bend and start[1] == end[1])]
             spot = max(
                 spots,
-                key=lambda s: min(_clearance(_strip(s), labelled), 0.25) + min(_clearance(_strip(s), crossing), 0.12),
+                key=lambda s: min(_clearance(_strip(s), taken), 0.25) + min(_clearance(_strip(s), crossing), 0.12),
             )
         else:
             tip, anchor = (end, start) if source else (start, end)
             spot = tip + np.array([0, 0.13 if tip[1] >= anchor[1] else -0.13])
-        labelled.append(_strip(spot))
+        taken.append(_strip(spot))
         rate = sp.factor_terms(sp.Add(*(model.flows[i].written for i in members)))
         backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
         axes.text(

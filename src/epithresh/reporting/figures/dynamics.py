@@ -33,6 +33,9 @@ def draw_compartments(axes: "Axes", run: Simulation, elapsed: bool = False) -> N
     """Each compartment over time; of many parameter sets, the median with the central 90%."""
     study, states = run.study, run.states[run.solved] if run.solved.any() else run.states[:1]
     series = {typeset(name) if name != "R0" else name: states[..., i] for i, name in enumerate(study.compartments)}
+    if grouping := study.document.grouping:
+        owners = np.array([grouping.base(name) for name in study.compartments])
+        series = {typeset(name): states[..., owners == name].sum(axis=-1) for name in grouping.compartments}
     if len(series) > 8:
         infected = states[..., study.model.infected_indices].sum(axis=-1)
         series = {"Uninfected": states.sum(axis=-1) - infected, "Infected": infected}

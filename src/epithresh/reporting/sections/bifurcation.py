@@ -1,11 +1,13 @@
 """The threshold's direction, the bifurcation diagram and the two-parameter map."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from epithresh.dynamics.bifurcation import Bifurcation
 from epithresh.dynamics.threshold_map import ThresholdMap
+from epithresh.model.grouping import Grouping
 from epithresh.reporting.blocks import (
     EQUALS,
     POSITIVE,
@@ -28,6 +30,7 @@ from epithresh.reporting.blocks import (
     warnings_of,
 )
 from epithresh.reporting.figures import dynamics as figures
+from epithresh.reporting.sections.groups import by_group
 from epithresh.reporting.sections.threshold import group_definitions, split_note
 from epithresh.theory.centre_manifold import Threshold
 from epithresh.theory.normal_form import NormalForm
@@ -47,7 +50,7 @@ def threshold_finding(threshold: Threshold, where: str = "") -> str:
     return f"R0 passes 1 at {name(threshold.parameter)} = {number(threshold.value)}{where}. {direction}"
 
 
-def centre_manifold_section(threshold: Threshold | None, form: NormalForm | None, where: str = "") -> Section:
+def centre_manifold_section(threshold: Threshold | None, form: NormalForm | None, where: str = "", grouping: Grouping | None = None) -> Section:
     title = "The bifurcation at R0 = 1"
     if threshold is None:
         return Section(title, [])
@@ -86,7 +89,12 @@ def centre_manifold_section(threshold: Threshold | None, form: NormalForm | None
             "with the left one is 1."
         )
         header = ["Compartment", "Right", "Left", *(["Right, as a formula", "Left, as a formula"] if form else [])]
-        blocks.append(Table("eigenvectors", caption, header, vectors, detail=True))
+        if grouping and not form and all(grouping.shapes[key] for key in grouping.compartments):
+            sides = {"right": threshold.right, "left": threshold.left}
+            columns = {f"{name(key)}, {side}": (key, sides[side]) for side in sides for key in grouping.compartments}
+            blocks += [replace(t, detail=True) for t in by_group("eigenvectors", caption, grouping, columns, False)]
+        else:
+            blocks.append(Table("eigenvectors", caption, header, vectors, detail=True))
     if form and form.always:
         blocks.append(
             Paragraph(
@@ -261,7 +269,7 @@ def map_section(result: Bifurcation, where: str = "") -> Section:
 
 def bifurcation_sections(result: Bifurcation, where: str = "") -> list[Section]:
     return [
-        centre_manifold_section(result.threshold, result.normal_form, where),
+        centre_manifold_section(result.threshold, result.normal_form, where, result.study.document.grouping),
         diagram_section(result, where),
         map_section(result, where),
     ]
@@ -270,7 +278,7 @@ def bifurcation_sections(result: Bifurcation, where: str = "") -> list[Section]:
 def notation_section(result: Bifurcation) -> Section:
     """What a reader of a diagram needs when the analysis is not beside it."""
     has_formulas = result.normal_form or (result.map and result.map.formulas.critical)
-    blocks = [*split_note(result.new_infections), *(group_definitions(result.groups) if has_formulas else [])]
+    blocks = [*split_note(result.new_infections, result.study), *(group_definitions(result.groups) if has_formulas else [])]
     if result.algebra_unfinished:
         blocks.append(Paragraph(f"The algebra gave no formula for {listed(result.algebra_unfinished)}."))
     return Section("Notation", blocks)

@@ -1,10 +1,12 @@
 """Invariance, equilibria and their stability."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 import sympy as sp
 
 from epithresh.model.expressions import symbol
+from epithresh.model.study import Study
 from epithresh.reporting.blocks import (
     EQUALS,
     POSITIVE,
@@ -23,12 +25,14 @@ from epithresh.reporting.blocks import (
     number,
     symbol_math,
 )
+from epithresh.reporting.sections import groups
 from epithresh.theory.analysis import Analysis, Equilibrium
 from epithresh.theory.derivation import marked
 from epithresh.theory.formulas import EIGENVALUE, Linearisation
 from epithresh.theory.invariance import Population
 from epithresh.theory.tidy import Formula
 
+_MOST_WRITTEN_OUT = 12
 _STABILITY = {True: "stable", False: "unstable", None: "not decided"}
 _EVIDENCE = {
     "proved": "proved for all positive parameters",
@@ -47,6 +51,11 @@ def invariance_section(analysis: Analysis) -> Section:
         ]
         for key, found in region.boundaries.items()
     ]
+    if grouping := analysis.study.document.grouping:
+        alike: dict[tuple[str, str], list[str]] = defaultdict(list)
+        for key, found in region.boundaries.items():
+            alike[grouping.base(key), _EVIDENCE.get(found.evidence, found.evidence)].append(key)
+        rows = [[names(groups.short_names(analysis.study, keys)), text] for (_, text), keys in alike.items()]
     blocks: list[Block] = [
         Paragraph(
             "A compartment cannot turn negative if its derivative is at least 0 whenever it is empty.", detail=True
@@ -54,13 +63,13 @@ def invariance_section(analysis: Analysis) -> Section:
         Table(
             "positivity",
             "The derivative of each compartment when it is empty.",
-            ["Compartment", "Derivative", "At least 0"],
+            ["Compartment", *([] if grouping else ["Derivative"]), "At least 0"],
             rows,
             True,
         ),
     ]
-    for population in region.populations[:12]:
-        blocks += _population(population)
+    for population in region.populations[: 3 if grouping else 12]:
+        blocks += _population(population, analysis.study)
     if all(p.bound for p in region.populations) and all(
         b.evidence.startswith("proved") for b in region.boundaries.values()
     ):
@@ -72,12 +81,14 @@ def invariance_section(analysis: Analysis) -> Section:
     return Section("Positivity and boundedness", blocks)
 
 
-def _population(population: Population) -> list[Block]:
-    total = f"The total {name('N')} of {names(population.members)}"
+def _population(population: Population, study: Study) -> list[Block]:
+    total = f"The total {name('N')} of {names(groups.short_names(study, population.members))}"
     if population.bound is None or population.derivative is None:
         return [Paragraph(f"{total} was not shown to be bounded.", detail=True)]
     line = Math(r"\frac{dN}{dt} =", "dN/dt = ") + math_of(population.derivative)
     value = number(population.bound_value)
+    if study.document.grouping and len(population.members) > _MOST_WRITTEN_OUT:
+        return [Paragraph(f"{total} is bounded ({population.evidence}), by {value} at these values.", detail=True)]
     if population.comparison is None:
         verb = "keeps" if population.kind == "conserved" else "never exceeds"
         return [Paragraph(f"{total} {verb} its initial value, {value}:", detail=True), Equations([line], True)]
@@ -135,9 +146,10 @@ def equilibria_section(analysis: Analysis, scenarios: Mapping[str, Analysis]) ->
         )
         blocks += [Paragraph(text, detail=True), Equations(lines, True)]
     if states:
-        rows: list[list[Cell]] = [
-            [name(key), *(s.state.get(key) for s in states.values())] for key in study.compartments
-        ]
+        grouping = study.document.grouping
+        levels = [groups.totals(grouping, s.state) if grouping else s.state for s in states.values()]
+        keys = grouping.compartments if grouping else study.compartments
+        rows: list[list[Cell]] = [[name(key), *(level.get(key) for level in levels)] for key in keys]
         rows.append(
             [
                 "Largest real part of an eigenvalue",
@@ -145,19 +157,23 @@ def equilibria_section(analysis: Analysis, scenarios: Mapping[str, Analysis]) ->
             ]
         )
         rows.append(["Local stability", *(_STABILITY[s.stable] for s in states.values())])
-        blocks.append(Table("equilibria", "Equilibria.", ["", *states], rows))
+        caption = "Equilibria, as totals over the groups." if grouping else "Equilibria."
+        blocks.append(Table("equilibria", caption, ["", *states], rows))
+        if grouping:
+            blocks += groups.state_tables(grouping, {label: s.state for label, s in _labelled(analysis).items()})
     notes = [
         "The list of endemic states is proved complete by exact elimination."
         if analysis.endemic_complete
         else "The endemic states come from a numerical search, and the list is not proved complete."
     ]
     notes += [
-        f"The total of {names(law)} is conserved, and stability is judged with it fixed."
+        f"The total of {names(groups.short_names(study, list(law)))} is conserved, and stability is judged with it fixed."
         for law in analysis.conserved[:6]
     ]
     if analysis.counters:
         notes.append(
-            f"No rate depends on {names(analysis.counters)}, so equilibria are those of the other compartments."
+            f"No rate depends on {names(groups.short_names(study, analysis.counters))}, so equilibria are those of "
+            "the other compartments."
         )
     if analysis.disease_free and analysis.disease_free.stable is None:
         notes.append(

@@ -38,6 +38,21 @@ def short_names(study: Study, members: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(base if (base := grouping.base(each)) in whole else each for each in members))
 
 
+def one_of_each(study: Study, members: Sequence[str]) -> list[str]:
+    """Of these names, the first group of each declared one."""
+    grouping, first = study.document.grouping, dict[str, str]()
+    for each in members:
+        first.setdefault(grouping.base(each) if grouping else each, each)
+    return list(first.values())
+
+
+def in_first_group(study: Study, flows: Sequence[Flow]) -> list[Flow]:
+    """The flows that leave or enter the first group, which show the pattern of all. Without groups, every flow."""
+    grouping = study.document.grouping
+    first = {next(iter(found.values())) for found in grouping.members.values()} if grouping else study.compartments
+    return [flow for flow in flows if flow.source in first or flow.target in first]
+
+
 def describe_groups(grouping: Grouping) -> Paragraph:
     notation, sentences = Notation(grouping), []
     for key, dimension in grouping.dimensions.items():

@@ -1,6 +1,6 @@
 """The model as the user wrote it, and its trajectories."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -18,6 +18,7 @@ from epithresh.reporting.blocks import (
     Section,
     Table,
     derivative,
+    listed,
     math_of,
     name,
     names,
@@ -27,46 +28,65 @@ from epithresh.reporting.blocks import (
 )
 from epithresh.reporting.figures import diagram
 from epithresh.reporting.figures.dynamics import draw_regimes, draw_simulation
+from epithresh.reporting.figures.groups import draw_by_group, panel_names
+from epithresh.reporting.figures.style import panel_size
+from epithresh.reporting.sections import groups
 
 _MOST_EQUATIONS = 40
 
 
 def model_section(study: Study) -> Section:
-    model = study.model
+    model, grouping = study.model, study.document.grouping
     unit = f" Time is in {study.clock.unit}s." if study.clock.unit else ""
-    infected = (
-        f", of which {names(model.infected)} count{'s' * (len(model.infected) == 1)} as infected"
-        if model.infected
-        else ""
-    )
+    ill = groups.short_names(study, model.infected)
+    infected = f", of which {names(ill)} count{'s' * (len(ill) == 1)} as infected" if ill else ""
     blocks: list[Block] = [Paragraph(f"The model has {len(model.compartments)} compartments{infected}.{unit}")]
     if study.source:
         blocks.append(Paragraph(f"Source: {study.source}"))
-    if len(model.compartments) <= _MOST_EQUATIONS:
+    if grouping:
+        blocks.append(groups.describe_groups(grouping))
+    blocks += _equations(study)
+    blocks += _events(study)
+    outline = groups.outline_model(study, grouping) if grouping else model
+    if len(outline.compartments) <= diagram.MOST_COMPARTMENTS:
+        labelled = not (grouping and model.flows_inferred)
+        caption = "Flow diagram. Infected compartments are orange, and thick arrows are new infections."
+        caption += " Numbers in brackets refer to the table of flows." * labelled
+        caption += " Movement between groups is left out." * bool(grouping)
+        draw = partial(diagram.draw_diagram, outline, labelled=labelled)
+        blocks.append(Figure("flow-diagram", caption, draw, diagram.extent(diagram.layout(outline))))
+    blocks += [flows_table(study, detail=True), _values_table(study)]
+    return Section("The model", blocks + (groups.value_tables(study, grouping) if grouping else []))
+
+
+def _equations(study: Study) -> list[Block]:
+    model = study.model
+    if grouping := study.document.grouping:
+        lines, named = groups.equations(grouping), groups.definitions(study, grouping)
+    elif len(model.compartments) <= _MOST_EQUATIONS:
         lines = [
             derivative(symbol_math(x), "t", partial=False) + EQUALS + math_of(model.written[x])
             for x in model.compartments
         ]
-        blocks.append(Equations(lines))
-        named = [symbol_math(x) + EQUALS + math_of(model.written[x]) for x in (*model.definitions, *model.observables)]
-        blocks += (
-            [Paragraph("Definitions and observables:"), Equations(named)] if 0 < len(named) <= _MOST_EQUATIONS else []
-        )
-    for event in model.events:
-        changes = ", ".join(f"{x} becomes {to_text(value)}" for x, value in event.changes.items())
-        blocks.append(Paragraph(f"At time {to_text(event.time)}, {changes}."))
-    if len(model.compartments) <= diagram.MOST_COMPARTMENTS:
-        caption = (
-            "Flow diagram. Infected compartments are orange, and thick arrows are new infections. Numbers in "
-            "brackets refer to the table of flows."
-        )
-        blocks.append(
-            Figure("flow-diagram", caption, partial(diagram.draw_diagram, model), diagram.extent(diagram.layout(model)))
-        )
-    return Section("The model", [*blocks, flows_table(study, detail=True), _values_table(study)])
+        keys = (*model.definitions, *model.observables)
+        named = [symbol_math(x) + EQUALS + math_of(model.written[x]) for x in keys if len(keys) <= _MOST_EQUATIONS]
+    else:
+        return []
+    return [Equations(lines), *([Paragraph("Definitions and observables:"), Equations(named)] if named else [])]
+
+
+def _events(study: Study) -> Iterator[Paragraph]:
+    for event in study.model.events:
+        changes = [f"{x} becomes {to_text(value)}" for x, value in event.changes.items()]
+        text = listed(changes) if study.document.grouping else ", ".join(changes)
+        yield Paragraph(f"At time {to_text(event.time)}, {text}.")
 
 
 def flows_table(study: Study, detail: bool) -> Table:
+    grouping = study.document.grouping
+    if grouping and grouping.flows:
+        return groups.flows_table(study, grouping, detail)
+    kept = groups.in_first_group(study, study.model.flows)
     rows: list[list[Cell]] = [
         [
             i + 1,
@@ -75,9 +95,10 @@ def flows_table(study: Study, detail: bool) -> Table:
             math_of(flow.written),
             "yes" if flow.infection else "",
         ]
-        for i, flow in enumerate(study.model.flows)
+        for i, flow in enumerate(kept)
     ]
     caption = "Flows, inferred from the equations." if study.model.flows_inferred else "Flows."
+    caption += " Those of the first group are shown." * (len(kept) < len(study.model.flows))
     return Table("flows", caption, ["", "From", "To", "Rate", "New infection"], rows, detail)
 
 
@@ -107,6 +128,7 @@ def simulation_section(run: Simulation) -> Section:
     blocks: list[Block] = [
         *warnings_of(run.warnings),
         Figure("trajectories", caption, partial(draw_simulation, run), (6.0, 3.4)),
+        *_by_group(run, ""),
     ]
     if count == 1:
         series = {key: values.ravel() for key, values in run.values.items()}
@@ -120,6 +142,9 @@ def simulation_section(run: Simulation) -> Section:
                 f"{number(run.time[peak])}. It ends at {number(infected[-1], 4)}."
             )
         shown, keys = np.unique(np.linspace(0, len(run.time) - 1, 11).astype(int)), list(series)[:8]
+        if grouping := study.document.grouping:
+            whole = [key for key in series if grouping.base(key) == key]
+            keys = list(dict.fromkeys([*grouping.compartments, *whole]))[:8]
         rows = [[float(run.time[i]), *(float(series[key][i]) for key in keys)] for i in shown]
         blocks.append(Table("trajectories", "Values at some of the times.", ["Time", *map(name, keys)], rows, digits=5))
         if len(keys) < len(series) or len(shown) < len(run.time):
@@ -130,6 +155,18 @@ def simulation_section(run: Simulation) -> Section:
 def regimes_section(runs: Mapping[str, Simulation]) -> Section:
     caption = "Solutions from the initial values. The lower row shows the infected total."
     figure = Figure("trajectories", caption, partial(draw_regimes, runs), (7.0 if len(runs) > 1 else 4.8, 4.6))
-    return Section(
-        "Trajectories", [figure, *warnings_of(dict.fromkeys(w for run in runs.values() for w in run.warnings))]
-    )
+    label, first = next(iter(runs.items()))
+    cautions = warnings_of(dict.fromkeys(w for run in runs.values() for w in run.warnings))
+    return Section("Trajectories", [figure, *_by_group(first, f" ({label})"), *cautions])
+
+
+def _by_group(run: Simulation, which: str) -> Iterator[Figure]:
+    grouping = run.study.document.grouping
+    if grouping is None:
+        return
+    for i, dimension in enumerate(grouping.dimensions):
+        if shown := panel_names(run, grouping, dimension):
+            median = ": the median of the parameter sets" * (len(run.states) > 1)
+            draw = partial(draw_by_group, run, grouping, dimension)
+            caption = f"The compartments by {dimension}{which}{median}."
+            yield Figure(f"trajectories-by-group-{i + 1}", caption, draw, panel_size(len(shown)))

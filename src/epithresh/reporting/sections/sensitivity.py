@@ -4,7 +4,7 @@ from functools import partial
 
 from epithresh.dynamics.sensitivity import Sensitivity
 from epithresh.reporting.blocks import Block, Cell, Figure, Paragraph, Section, Table, listed, name, number, warnings_of
-from epithresh.reporting.figures.sensitivity import bar_height, draw_over_time, draw_sensitivity, strongest
+from epithresh.reporting.figures.sensitivity import MOST_BARS, bar_height, draw_over_time, draw_sensitivity, strongest
 
 
 def sensitivity_section(result: Sensitivity, key: str = "sensitivity", where: str = "") -> Section:
@@ -28,7 +28,12 @@ def sensitivity_section(result: Sensitivity, key: str = "sensitivity", where: st
         estimate = result.prcc[parameter]
         rows.append([name(parameter), *result.ranges[parameter], estimate.value, estimate.lower, estimate.upper])
     caption = f"Partial rank correlations (PRCC) with {output}, with 95% intervals."
-    blocks.append(Table(f"{key}-prcc", caption, ["Parameter", "From", "To", "PRCC", "Lower", "Upper"], rows, digits=4))
+    header = ["Parameter", "From", "To", "PRCC", "Lower", "Upper"]
+    long = bool(result.study.document.grouping) and len(rows) > MOST_BARS
+    if long:
+        extract = f"{caption} These are the strongest of {len(rows)}; --json gives them all."
+        blocks.append(Table(f"{key}-prcc-strongest", extract, header, rows[:MOST_BARS], digits=4))
+    blocks.append(Table(f"{key}-prcc", caption, header, rows, long, digits=4))
     if result.sobol:
         rows = [
             [name(parameter), *(v for e in (found.first_order, found.total) for v in (e.value, e.lower, e.upper))]

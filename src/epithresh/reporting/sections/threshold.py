@@ -1,9 +1,11 @@
 """R0: how it was derived, what it depends on, and what would bring it to 1."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import partial
 
 from epithresh.model.expressions import symbol
+from epithresh.model.study import Study
 from epithresh.reporting.blocks import (
     EQUALS,
     R0,
@@ -26,6 +28,7 @@ from epithresh.reporting.blocks import (
     warnings_of,
 )
 from epithresh.reporting.figures.sensitivity import bar_height, draw_elasticities, strongest
+from epithresh.reporting.sections import groups
 from epithresh.reporting.sections.model import flows_table
 from epithresh.theory.analysis import Analysis
 from epithresh.theory.derivation import marked
@@ -33,10 +36,11 @@ from epithresh.theory.formulas import Formulas
 from epithresh.theory.tidy import Formula, size
 
 _LARGEST_MATRIX = 8
+_MOST_INFECTED_GROUPS = 4
 
 
-def group_definitions(groups: Mapping[str, Formula], detail: bool = False) -> list[Block]:
-    lines = [symbol_math(key) + EQUALS + math_of(meaning) for key, meaning in groups.items()]
+def group_definitions(sums: Mapping[str, Formula], detail: bool = False) -> list[Block]:
+    lines = [symbol_math(key) + EQUALS + math_of(meaning) for key, meaning in sums.items()]
     return (
         [Paragraph("Formulas use these names for sums that recur:", detail=detail), Equations(lines, detail)]
         if lines
@@ -44,9 +48,25 @@ def group_definitions(groups: Mapping[str, Formula], detail: bool = False) -> li
     )
 
 
-def split_note(new_infections: Mapping[str, str]) -> list[Block]:
+def split_note(new_infections: Mapping[str, str], study: Study | None = None) -> list[Block]:
+    if study and study.document.grouping:
+        return _split(study)
     terms = listed([f"{rate} into {key}" for key, rate in new_infections.items()])
     return [Paragraph(f"R0 counts as new infections {terms}.")] if terms else []
+
+
+def _split(study: Study) -> list[Block]:
+    text, grouping = "These terms count as new infections, and all others as transitions", study.document.grouping
+    lines = groups.new_infections(study, grouping) if grouping else None
+    if lines is None:
+        rates = study.model.written_infections
+        shown = groups.one_of_each(study, list(rates))[:40]
+        text += " (one group of each compartment is shown)" * bool(grouping and len(shown) < len(rates))
+        lines = [
+            Math(rf"\mathcal{{F}}_{{{symbol_math(key).latex}}} =", f"into {key}: ") + math_of(rates[key])
+            for key in shown
+        ]
+    return [Paragraph(f"{text}:"), Equations(lines)]
 
 
 def r0_finding(analysis: Analysis, where: str = "") -> str:
@@ -71,7 +91,7 @@ def r0_finding(analysis: Analysis, where: str = "") -> str:
 
 def r0_section(analysis: Analysis, *, with_flows: bool, where: str = "") -> Section:
     study, r0, formulas = analysis.study, analysis.r0, analysis.formulas
-    model = study.model
+    model, grouping = study.model, study.document.grouping
     blocks: list[Block] = warnings_of(analysis.warnings)
     if model.flows_inferred:
         blocks.append(
@@ -79,20 +99,20 @@ def r0_section(analysis: Analysis, *, with_flows: bool, where: str = "") -> Sect
                 "Flows and new infections were inferred from the equations. A [new_infections] table corrects them."
             )
         )
-        blocks += [flows_table(study, detail=False)] if with_flows and len(model.flows) <= 80 else []
-    split = [
-        Math(rf"\mathcal{{F}}_{{{symbol_math(key).latex}}} =", f"into {key}: ") + math_of(rate)
-        for key, rate in list(model.written_infections.items())[:40]
-    ]
-    blocks += [Paragraph("These terms count as new infections, and all others as transitions:"), Equations(split)]
-    blocks += group_definitions(formulas.groups)
-    if formulas.disease_free:
+        table = flows_table(study, detail=False) if with_flows and (grouping or len(model.flows) <= 80) else None
+        blocks += [table] if table and len(table.rows) <= 80 else []
+    blocks += _split(study)
+    # With more than a few groups, formulas repeat each other and numbers by group say more.
+    in_formulas = not grouping or len(model.infected) <= _MOST_INFECTED_GROUPS
+    blocks += group_definitions(formulas.groups) if in_formulas or formulas.r0 else []
+    if formulas.disease_free and in_formulas:
         lines = [
             math_of(marked(symbol(x), "0")) + EQUALS + math_of(value) for x, value in formulas.disease_free.items()
         ]
         blocks += [Paragraph("The disease-free state is"), Equations(lines)]
     if r0.f_matrix is not None and r0.v_matrix is not None and len(r0.f_matrix) <= _LARGEST_MATRIX:
-        f, v = formulas.f_matrix or r0.f_matrix.tolist(), formulas.v_matrix or r0.v_matrix.tolist()
+        f = (in_formulas and formulas.f_matrix) or r0.f_matrix.tolist()
+        v = (in_formulas and formulas.v_matrix) or r0.v_matrix.tolist()
         blocks.append(Paragraph(f"There, new infections F and transitions V among {names(model.infected)} are"))
         blocks.append(Equations([Math("F =", "F = ") + matrix_math(f), Math("V =", "V = ") + matrix_math(v)]))
     if r0.value is not None:
@@ -137,7 +157,9 @@ def influence_section(analysis: Analysis, formulas: Formulas, where: str = "") -
         f"Normalised sensitivity indices (elasticities) of R0{where}, and the value of each parameter at which R0 = 1 "
         "with the others unchanged. None means that no admissible value from 0 to a million times the present one does."
     )
-    blocks: list[Block] = [Table("elasticities", caption, ["Parameter", "Value", "Elasticity", "Critical value"], rows)]
+    together = _elasticities_together(analysis, where)
+    header = ["Parameter", "Value", "Elasticity", "Critical value"]
+    blocks: list[Block] = [*together, Table("elasticities", caption, header, rows, bool(together) and len(rows) > 20)]
     written: list[list[Cell]] = [
         [
             name(key),
@@ -178,6 +200,19 @@ def influence_section(analysis: Analysis, formulas: Formulas, where: str = "") -
     return Section(
         title, blocks, [f"R0 would {'fall' if r0 > 1 else 'rise'} to 1{where} if {either}."] if changes else []
     )
+
+
+def _elasticities_together(analysis: Analysis, where: str) -> list[Block]:
+    """By the chain rule, the elasticity to a factor on all groups' values is the sum of theirs."""
+    grouping, elasticities = analysis.study.document.grouping, analysis.r0.elasticities
+    sums: dict[str, float] = defaultdict(float)
+    for key, value in elasticities.items():
+        sums[grouping.base(key) if grouping else key] += value
+    if len(sums) == len(elasticities):
+        return []
+    rows: list[list[Cell]] = [[name(key), round(sums[key], 12)] for key in strongest(sums, len(sums))]
+    caption = f"Elasticities of R0{where}, with a parameter changed by the same factor in all groups."
+    return [Table("elasticities-all-groups", caption, ["Parameter", "Elasticity"], rows)]
 
 
 def _critical_cell(analysis: Analysis, parameter: str) -> Cell:
