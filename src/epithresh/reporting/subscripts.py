@@ -150,7 +150,9 @@ class Notation:
         return {name: chosen.get(name, self._dimensions[name].labels) for name in shape}
 
     def _crossing(self, flow: WrittenFlow) -> Pairs:
-        return {flow.across: (self.indices[flow.across], self._primed(flow.across, self.indices))} if flow.across else {}
+        return (
+            {flow.across: (self.indices[flow.across], self._primed(flow.across, self.indices))} if flow.across else {}
+        )
 
     def rate(self, flow: WrittenFlow) -> sp.Expr:
         at_hand = {**self._selection(flow.target), **self._selection(flow.source)}

@@ -13,7 +13,7 @@ from epithresh.model.groups.scope import DECLARING, GroupScope
 from epithresh.model.groups.values import Leaf, ValueReader, leaves, pick
 
 _TEXTS = ("labels", "units", "sources")
-_DATA_EXPRESSIONS = ("dispersion", "reporting")
+_DATA_EXPRESSIONS = ("sd", "dispersion", "reporting")
 
 
 class Expansion:

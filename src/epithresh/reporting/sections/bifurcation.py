@@ -50,7 +50,9 @@ def threshold_finding(threshold: Threshold, where: str = "") -> str:
     return f"R0 passes 1 at {name(threshold.parameter)} = {number(threshold.value)}{where}. {direction}"
 
 
-def centre_manifold_section(threshold: Threshold | None, form: NormalForm | None, where: str = "", grouping: Grouping | None = None) -> Section:
+def centre_manifold_section(
+    threshold: Threshold | None, form: NormalForm | None, where: str = "", grouping: Grouping | None = None
+) -> Section:
     title = "The bifurcation at R0 = 1"
     if threshold is None:
         return Section(title, [])
@@ -278,7 +280,10 @@ def bifurcation_sections(result: Bifurcation, where: str = "") -> list[Section]:
 def notation_section(result: Bifurcation) -> Section:
     """What a reader of a diagram needs when the analysis is not beside it."""
     has_formulas = result.normal_form or (result.map and result.map.formulas.critical)
-    blocks = [*split_note(result.new_infections, result.study), *(group_definitions(result.groups) if has_formulas else [])]
+    blocks = [
+        *split_note(result.new_infections, result.study),
+        *(group_definitions(result.groups) if has_formulas else []),
+    ]
     if result.algebra_unfinished:
         blocks.append(Paragraph(f"The algebra gave no formula for {listed(result.algebra_unfinished)}."))
     return Section("Notation", blocks)

@@ -172,8 +172,8 @@ def equilibria_section(analysis: Analysis, scenarios: Mapping[str, Analysis]) ->
     ]
     if analysis.counters:
         notes.append(
-            f"No rate depends on {names(groups.short_names(study, analysis.counters))}, so equilibria are those of "
-            "the other compartments."
+            f"No rate depends on {names(groups.short_names(study, analysis.counters))}, so equilibria are "
+            "those of the other compartments."
         )
     if analysis.disease_free and analysis.disease_free.stable is None:
         notes.append(

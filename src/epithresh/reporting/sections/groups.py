@@ -14,7 +14,6 @@ from epithresh.reporting.blocks import (
     EQUALS,
     Block,
     Cell,
-    Equations,
     Math,
     Paragraph,
     Table,
@@ -130,7 +129,9 @@ def outline_model(study: Study, grouping: Grouping) -> Model:
         )
         for flow in grouping.flows
     ] or [
-        replace(flow, source=flow.source and grouping.base(flow.source), target=flow.target and grouping.base(flow.target))
+        replace(
+            flow, source=flow.source and grouping.base(flow.source), target=flow.target and grouping.base(flow.target)
+        )
         for flow in model.flows
     ]
     infected = tuple(dict.fromkeys(map(grouping.base, model.infected)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ from epithresh.reporting.figures.groups import draw_by_group, panel_names
 from epithresh.reporting.figures.style import panel_size
 from epithresh.reporting.sections import groups
 
-_MOST_EQUATIONS = 40
+_MOST_EQUATIONS, _MOST_TIMES = 40, 60
 
 
 def model_section(study: Study) -> Section:
@@ -55,7 +56,7 @@ def model_section(study: Study) -> Section:
         caption += " Movement between groups is left out." * bool(grouping)
         draw = partial(diagram.draw_diagram, outline, labelled=labelled)
         blocks.append(Figure("flow-diagram", caption, draw, diagram.extent(diagram.layout(outline))))
-    blocks += [flows_table(study, detail=True), _values_table(study)]
+    blocks += [flows_table(study, detail=True), _values_table(study), *_series_table(study)]
     return Section("The model", blocks + (groups.value_tables(study, grouping) if grouping else []))
 
 
@@ -68,11 +69,12 @@ def _equations(study: Study) -> list[Block]:
             derivative(symbol_math(x), "t", partial=False) + EQUALS + math_of(model.written[x])
             for x in model.compartments
         ]
-        keys = (*model.definitions, *model.observables)
+        keys = [x for x in (*model.definitions, *model.observables) if x not in _series(study)]
         named = [symbol_math(x) + EQUALS + math_of(model.written[x]) for x in keys if len(keys) <= _MOST_EQUATIONS]
     else:
         return []
-    return [Equations(lines), *([Paragraph("Definitions and observables:"), Equations(named)] if named else [])]
+    more: list[Block] = [Paragraph("Definitions and observables:"), Equations(named)]
+    return [Equations(lines), *(more if named else [])]
 
 
 def _events(study: Study) -> Iterator[Paragraph]:
@@ -103,20 +105,59 @@ def flows_table(study: Study, detail: bool) -> Table:
 
 
 def _values_table(study: Study) -> Table:
-    versions = [study, *map(study.scenario, study.scenarios)]
+    """Every number of the model, and any other name that has a source."""
+    grouping, versions = study.document.grouping, [study, *map(study.scenario, study.scenarios)]
     values = [dict(version.parameters) | version.initial_values() for version in versions]
-    described = [texts for texts in (study.labels, study.units) if texts.keys() & values[0].keys()]
+    series, members = _series(study), dict[str, list[str]]()
+    for key in dict.fromkeys([*study.parameters, *series, *study.sources, *study.compartments]):
+        members.setdefault(grouping.base(key) if grouping else key, []).append(key)
+    kinds = {"Meaning": ("labels", study.labels), "Unit": ("units", study.units), "Source": ("sources", study.sources)}
+
+    def text(key: str, heading: str, texts: Mapping[str, str]) -> str:
+        given = [texts[each] for each in members[key] if each in texts]
+        once = grouping.texts[heading].get(key) if grouping and heading == "labels" else None
+        return once or "; ".join(dict.fromkeys(given))
+
+    def cells(key: str) -> list[Cell]:
+        if key in values[0]:
+            return [version[key] for version in values]
+        return ["over time" if key in series else "computed" if members[key] == [key] else "by group"] * len(values)
+
+    described = {title: {key: text(key, *kind) for key in members} for title, kind in kinds.items()}
+    before = [title for title in ("Meaning", "Unit") if any(described[title].values())]
+    after = ["Source"] * bool(study.sources)
+    starting = grouping.compartments if grouping else study.compartments
     rows: list[list[Cell]] = [
         [
-            name(key) + (" at the start" if key in study.compartments else ""),
-            *(texts.get(key, "") for texts in described),
-            *(version[key] for version in values),
+            name(key) + " at the start" * (key in starting),
+            *(described[title][key] for title in before),
+            *cells(key),
+            *(described[title][key] for title in after),
         ]
-        for key in values[0]
+        for key in members
     ]
-    headings = ["Meaning" if texts is study.labels else "Unit" for texts in described]
-    header = ["Name", *headings, "Value", *(f"In “{scenario}”" for scenario in study.scenarios)]
+    header = ["Name", *before, "Value", *(f"In “{scenario}”" for scenario in study.scenarios), *after]
     return Table("parameters", "Parameters and initial values.", header, rows, digits=7)
+
+
+def _series(study: Study) -> dict[str, Mapping[str, Any]]:
+    return {key: value for key, value in study.document.tables.get("parameters", {}).items() if isinstance(value, dict)}
+
+
+def _series_table(study: Study) -> list[Block]:
+    rows: list[list[Cell]] = [
+        [
+            name(key),
+            str(series.get("before", "")),
+            "; ".join(f"{time}: {value}" for time, value in pairs[:_MOST_TIMES])
+            + f"; and {len(pairs) - _MOST_TIMES} more" * (len(pairs) > _MOST_TIMES),
+            "straight lines" if series.get("between") == "linear" else "steps",
+        ]
+        for key, series in _series(study).items()
+        if (pairs := list(zip(np.atleast_1d(series["times"]), np.atleast_1d(series["values"]), strict=True)))
+    ]
+    caption = "Parameters that change over time. Each keeps its last value."
+    return [Table("series", caption, ["Name", "Before", "Times and values", "Between"], rows)] if rows else []
 
 
 def simulation_section(run: Simulation) -> Section:
