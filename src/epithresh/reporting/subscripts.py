@@ -15,6 +15,7 @@ from epithresh.reporting.blocks import EQUALS, Math
 
 Indices = Mapping[str, Math]
 Pairs = Mapping[str, tuple[Math, Math]]
+_LETTERS = ("ij", "kl", "mn", "pq", "rs", "uv", "gh", "xy", "ab", "cd")
 
 
 class _Piece(sp.Symbol):  # type: ignore[misc]
@@ -56,14 +57,13 @@ def _subscripted(name: str, indices: list[Math]) -> Math:
 
 
 class Notation:
-    """The index of a dimension is its first letter, and gains a prime within each sum."""
+    """The index of the first dimension is i, and j within a sum. Sums within sums add primes."""
 
     def __init__(self, grouping: Grouping) -> None:
         self._grouping, self._dimensions = grouping, grouping.dimensions
         self._algebra = Algebra(grouping.dimensions, grouping.shapes, grouping.matrices)
-        initials = [name[0] for name in self._dimensions]
-        letters = {name: name[0] if initials.count(name[0]) == 1 else name for name in self._dimensions}
-        self.indices = {name: Math(name_to_latex(letter), letter) for name, letter in letters.items()}
+        self._letters = dict(zip(self._dimensions, _LETTERS, strict=False))
+        self.indices = {name: Math(pair[0], pair[0]) for name, pair in self._letters.items()}
 
     def _within(self, selection: Selection) -> dict[str, Math]:
         """The indices, with the label itself where only one is selected."""
@@ -101,7 +101,7 @@ class Notation:
     def _sum(self, body: Template, over: Selection, indices: Indices, pairs: Pairs, inflow: bool = False) -> sp.Expr:
         """For an ``inflow``, the summed group is the one that is left, and so the row of a matrix."""
         single = {name: label_math(labels[0]) for name, labels in over.items() if len(labels) == 1}
-        inner = {name: single.get(name) or self._primed(name, indices) for name in over}
+        inner = {name: single.get(name) or self._summed(name, indices) for name in over}
         new = {name: (inner[name], indices[name]) if inflow else (indices[name], inner[name]) for name in over}
         term = self._expression(body, {**indices, **inner}, {**pairs, **new})
         return self._sigma(term, {name: over[name] for name in over if name not in single}, inner)
@@ -113,9 +113,10 @@ class Notation:
         latex = rf"\left({each.latex}\right)" if term.is_Add else each.latex
         return _piece(Math(rf"\left(\sum_{{{below.latex}}} {latex}\right)", f"sum({each.text}, {below.text})"), 9)
 
-    def _primed(self, dimension: str, indices: Indices) -> Math:
-        primes = "'" * (indices[dimension].text.count("'") + 1)
-        return Math(self.indices[dimension].latex + primes, self.indices[dimension].text + primes)
+    def _summed(self, dimension: str, indices: Indices) -> Math:
+        outer, letter = indices[dimension].text, self._letters[dimension][1]
+        inner = f"{outer}'" if outer.rstrip("'") == letter else letter
+        return Math(inner, inner)
 
     def _expression(self, template: Template, indices: Indices, pairs: Pairs) -> sp.Expr:
         parts = {
@@ -151,7 +152,7 @@ class Notation:
 
     def _crossing(self, flow: WrittenFlow) -> Pairs:
         return (
-            {flow.across: (self.indices[flow.across], self._primed(flow.across, self.indices))} if flow.across else {}
+            {flow.across: (self.indices[flow.across], self._summed(flow.across, self.indices))} if flow.across else {}
         )
 
     def rate(self, flow: WrittenFlow) -> sp.Expr:
@@ -196,6 +197,6 @@ class Notation:
         """The rate summed over the groups that it enters. Across a dimension, names still mean the group left."""
         if flow.across is None:
             return self._sum(flow.rate, over, self.indices, {})
-        inner = {name: self._primed(name, self.indices) for name in over}
+        inner = {name: self._summed(name, self.indices) for name in over}
         at_hand = self.indices | {name: index for name, index in inner.items() if name != flow.across}
         return self._sigma(self._expression(flow.rate, at_hand, self._crossing(flow)), over, inner)

@@ -39,6 +39,7 @@ def draw_by_group(run: Simulation, grouping: Grouping, dimension: str, canvas: "
             middle = np.median(states[..., members].sum(axis=-1), axis=0)
             shown = style.literal(label, 20).lstrip("_") if label in named else None
             axes.plot(run.time[order], middle[order], color=colour, linewidth=1.3, label=shown)
-        axes.set(title=style.axis_label(study, name).rpartition(" (")[0], xlabel=style.time_label(study))
+        words = style.literal(grouping.texts["labels"].get(name, ""), 28)
+        axes.set(title=f"{words[:1].upper()}{words[1:]} {style.typeset(name)}".strip(), xlabel=style.time_label(study))
     canvas.supylabel(f"Size ({style.amount_unit(study)})", size=10)
     style.legend_below(canvas, 8)

@@ -90,12 +90,18 @@ def equations(grouping: Grouping) -> list[Math]:
     return lines
 
 
+def _tabulated(grouping: Grouping, key: str) -> bool:
+    """Whether a grouped definition is a plain list of numbers."""
+    parts = grouping.written.get(("definitions", key), ())
+    return len(parts) > 1 and all(isinstance(node, str) for _, template in parts for node in template)
+
+
 def definitions(study: Study, grouping: Grouping) -> list[Math]:
     """Definitions, observables and computed parameters. One that --set has replaced is shown as it now is."""
     notation, model, lines = Notation(grouping), study.model, []
     for (heading, key), parts in grouping.written.items():
         computed = [each for each in grouping.members[key].values() if each in (*model.definitions, *model.observables)]
-        if heading not in ("parameters", "definitions", "observables") or not computed:
+        if heading not in ("parameters", "definitions", "observables") or not computed or _tabulated(grouping, key):
             continue
         changed = [each for each in computed if study.document.place(heading, each).source == "--set"]
         if len(changed) < len(grouping.members[key]):
@@ -192,7 +198,7 @@ def _values(study: Study) -> dict[str, Cell]:
     computed: dict[str, Cell] = {
         key: evaluate(meaning, known) if meaning.free_symbols <= known.keys() else "varies"
         for key, meaning in study.model.definitions.items()
-        if key in study.document.tables.get("parameters", {})
+        if key in study.document.tables.get("parameters", {}) or not meaning.free_symbols
     }
     return {**computed, **study.parameters, **study.initial_values()}
 
@@ -205,7 +211,8 @@ def value_tables(study: Study, grouping: Grouping) -> list[Block]:
         columns = {
             name(base) + where: (base, values)
             for base, members in grouping.members.items()
-            if grouping.shapes[base] and (heading, base) in grouping.written
+            if grouping.shapes[base]
+            and ((heading, base) in grouping.written or (heading == "parameters" and _tabulated(grouping, base)))
             for where, values in versions.items()
             if not where or any(values.get(each) != versions[""].get(each) for each in members.values())
         }
