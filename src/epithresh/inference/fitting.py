@@ -14,9 +14,7 @@ from epithresh.errors import ComputationError, InputError, Place, require_count
 from epithresh.inference.goodness import misfit, smoothness_warnings
 from epithresh.inference.hold_out import HoldOut, hold_out_from
 from epithresh.inference.objective import Objective, fit_plan
-from epithresh.inference.search import ROUND_OFF as ROUND_OFF
 from epithresh.inference.search import Optimum, find_optimum
-from epithresh.inference.search import best_of as best_of
 from epithresh.model.loading import StudyLike, as_study
 from epithresh.model.scope import moment
 from epithresh.model.study import Observation, Study

@@ -65,7 +65,9 @@ def sections_of(result: Shown) -> list[Section]:
                 r0_section(result, with_flows=True),
                 equilibria_section(result, {}),
                 influence_section(result, result.formulas),
-                centre_manifold_section(result.threshold, result.formulas.normal_form),
+                centre_manifold_section(
+                    result.threshold, result.formulas.normal_form, "", result.study.document.grouping
+                ),
                 stability_section(result),
                 invariance_section(result),
             ]
@@ -74,11 +76,11 @@ def sections_of(result: Shown) -> list[Section]:
         case Bifurcation():
             return [notation_section(result), *bifurcation_sections(result)]
         case Sensitivity():
-            return [sensitivity_section(result), Section("Notation", split_note(result.new_infections))]
+            return [sensitivity_section(result), Section("Notation", split_note(result.new_infections, result.study))]
         case Fit():
-            return [fit_section(result), Section("Notation", split_note(result.new_infections))]
+            return [fit_section(result), Section("Notation", split_note(result.new_infections, result.study))]
         case Profile():
-            return [profile_section(result), Section("Notation", split_note(result.new_infections))]
+            return [profile_section(result), Section("Notation", split_note(result.new_infections, result.study))]
         case Identifiability():
             return [identifiability_section(result)]
         case Posterior():
