@@ -32,9 +32,14 @@ _QUANTITIES = {
 
 
 def read_scenarios(study: Study, tables: dict[str, dict[str, Any]]) -> dict[str, dict[str, float]]:
+    """The scenarios that only give other numbers. Those with dates, or that change a series, are for projections."""
     known = Names([*study.parameters, *study.compartments])
-    scenarios = {}
+    computed, scenarios = Names(study.model.definitions), {}
     for scenario, changes in tables.items():
+        if any(
+            isinstance(value, dict) or (computed.find(key) and not known.find(key)) for key, value in changes.items()
+        ):
+            continue
         values = {}
         for key, text in changes.items():
             where = ("scenarios", scenario, key)
@@ -50,6 +55,9 @@ def read_scenarios(study: Study, tables: dict[str, dict[str, Any]]) -> dict[str,
 
 def _scenario(study: Study, name: str | None, place: Place) -> str | None:
     otherwise = f"Add [scenarios.{name}]."
+    if name not in study.scenarios and name in study.document.tables.get("scenarios", {}):
+        remedy = 'Name one that only gives numbers for parameters. "epithresh project" follows the others.'
+        raise InputError(f"the scenario {name} changes over time, so it cannot be used here", remedy, place)
     return None if name is None else Names(study.scenarios).require(name, "scenario", place, otherwise)
 
 

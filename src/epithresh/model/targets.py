@@ -1,0 +1,79 @@
+"""Reading [targets]: levels to be reached by a deadline."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Literal
+
+from epithresh.errors import InputError, Place
+from epithresh.model.schema import Expression, Moment, Table, checked
+from epithresh.model.scope import constant, expression_in, moment
+from epithresh.model.study import Study
+from epithresh.results import INTERNAL
+
+
+class _TargetTable(Table):
+    observable: str
+    at_most: Expression | None = None
+    at_least: Expression | None = None
+    relative_to: Moment | None = None
+    by: Moment
+    unit: str = ""
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Target:
+    """It is met if it holds at the time ``by``."""
+
+    observable: str
+    """A name, or an expression."""
+    side: Literal["at_most", "at_least"]
+    bound: float
+    """In model units, or as a multiple of the status quo's value at the time ``relative_to``."""
+    relative_to: float | None
+    by: float
+    label: str
+    unit: str = field(metadata=INTERNAL)
+    per: float = field(metadata=INTERNAL)
+    """What a level is multiplied by to give it in ``unit``."""
+
+
+def unit_divisor(unit: str, place: Place) -> float:
+    """What a value in this unit is divided by to give model units."""
+    folded = unit.strip().casefold()
+    if per := re.fullmatch(r"per ([1-9]\d{0,2}(?:[ ,_]?\d{3}){0,3})", folded):
+        return float(re.sub(r"\D", "", per[1]))
+    if folded not in ("", "percent", "%"):
+        remedy = 'Use "percent", "per 1000" or "per 100000", or leave it out for values in model units.'
+        raise InputError(f'unknown unit "{unit}"', remedy, place)
+    return 100.0 if folded else 1.0
+
+
+def read_target(study: Study, name: str, entry: object) -> Target:
+    def place(*key: str) -> Place:
+        return study.document.place("targets", name, *key)
+
+    table, model = checked(_TargetTable, entry, study.document, "targets", name), study.model
+    if name == "R0" or (table.observable == "R0" and "R0" not in (*model.written, *model.parameters)):
+        remedy = 'Remove it. A projection reports R0 anyway, and "epithresh plan --target R0" brings it below 1.'
+        raise InputError("R0 cannot be declared as a target", remedy, place())
+    expression_in(model, table.observable, place("observable"), f"the target {name}")
+    if (table.at_most is None) == (table.at_least is None):
+        raise InputError(f"the target {name} needs either at_most or at_least", "Give one of the two.", place())
+    side: Literal["at_most", "at_least"] = "at_least" if table.at_most is None else "at_most"
+    per = unit_divisor(table.unit, place("unit"))
+    bound = constant(getattr(table, side), place(side), f"the level of the target {name}") / per
+    by = moment(table.by, study.clock, place("by"), "the deadline")
+    if by <= model.start:
+        remedy = f"Give a time after {study.clock.text(model.start)}, on the study's own clock."
+        raise InputError(f"the deadline of {name} is not after the start of the study", remedy, place("by"))
+    if table.relative_to is None:
+        return Target(table.observable, side, bound, None, by, table.label, table.unit, per)
+    base = moment(table.relative_to, study.clock, place("relative_to"), "the base year")
+    if not model.start <= base < by:
+        remedy = f"Give a time from the start of the study ({study.clock.text(model.start)}) up to the deadline."
+        raise InputError(f"the base year of {name} is out of range", remedy, place("relative_to"))
+    if bound < 0 or (side == "at_most" and bound > 3 and not table.unit):
+        remedy = 'Give what remains: at_most = 0.05, or 5 with unit = "percent", is a fall of 95%.'
+        raise InputError(f"{name} would be {bound:g} times its value in the base year", remedy, place(side))
+    return Target(table.observable, side, bound, base, by, table.label, "percent", 100.0)

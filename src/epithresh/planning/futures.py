@@ -1,0 +1,119 @@
+"""Solving what lies ahead for rows of parameters. The past is solved once, and every scenario continues from it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from epithresh.engine.arrays import Floats, chunks
+from epithresh.engine.functions import NO_STATE, Function
+from epithresh.engine.integration import Solver, integrate
+from epithresh.errors import InputError
+from epithresh.model.expressions import exact, symbol
+from epithresh.model.interventions import Change, Kind
+from epithresh.model.model import Event, Model
+from epithresh.model.projection_plan import ProjectionPlan
+from epithresh.model.study import Study
+from epithresh.planning.steering import Steered
+from epithresh.theory.critical import _flow_rates
+from epithresh.theory.disease_free import NoDiseaseFreeState
+from epithresh.theory.next_generation import NextGeneration
+from epithresh.theory.structure import populations
+
+_MOST_NUMBERS = 10_000_000
+
+
+class Futures:
+    """The outputs are the expressions ``texts``, then the sum of each flow in ``counts`` since the time ``branch``."""
+
+    def __init__(self, study: Study, plan: ProjectionPlan, texts: Sequence[str], solver: Solver) -> None:
+        self.study, self.plan, self.texts, self.solver = study, plan, list(texts), solver
+        changes = [pair for scenario in plan.scenarios.values() for pair in scenario.changes.items()]
+        kinds: list[tuple[str, Kind]] = [(name, change.kind) for name, change in changes]
+        kinds += [(name, lever.kind) for lever in plan.levers.values() for name in lever.parameters]
+        self.steered = steered = Steered(study, kinds)
+        starts = [*(change.start for _, change in changes), *(lever.start for lever in plan.levers.values())]
+        self.branch = min([plan.start, *starts])
+        """The time up to which all scenarios are the same."""
+        flows = {name: steered.expression(text) for name, text in plan.counts.items()}
+        flows = flows or _infections(study, steered.model)
+        self.counts, sums, model = list(flows), tuple(f"total {i}" for i in range(len(flows))), steered.model
+        self._model = replace(
+            model,
+            compartments=model.compartments + sums,
+            initial=model.initial + (sp.S.Zero,) * len(sums),
+            rates=model.rates + tuple(flows.values()),
+            # The state at the branch has had the jumps up to and at that time.
+            events=tuple(_unless_at(event, self.branch) for event in model.events),
+            start=self.branch,
+        )
+        self.expressions = [*map(steered.expression, texts), *flows.values()]
+        self._outputs = Function(self._model, [*self.expressions[: len(texts)], *map(symbol, sums)])
+        self._frozen: dict[float, Model] = {}
+        self._others: dict[tuple[sp.Expr, ...], Futures] = {}
+
+    def for_study(self, study: Study) -> "Futures":
+        """The same for the study with other initial values."""
+        if study.model.initial not in self._others:
+            self._others[study.model.initial] = Futures(study, self.plan, self.texts, self.solver)
+        return self._others[study.model.initial]
+
+    def past(self, p: Floats, times: Floats) -> tuple[Floats, Floats]:
+        """The outputs at ``times``, which come before the branch, and the state at the branch."""
+        states = integrate(self.study.model, p, np.append(times, self.branch), self.solver).states
+        states = np.pad(states, ((0, 0), (0, 0), (0, len(self.counts))))
+        return self._read(states[:, :-1], self.steered.rows(p, {}), times), states[:, -1]
+
+    def ahead(self, rows: Floats, state: Floats, times: Floats) -> Floats:
+        """The outputs for rows with their settings: shape (rows, times, outputs). NaN where a row was not solved."""
+        parts = chunks(len(rows), max(_MOST_NUMBERS // (len(times) * state.shape[1]), 32))
+        solved = ((at, integrate(self._model, rows[at], times, self.solver, start=state[at]).states) for at in parts)
+        return np.concatenate([self._read(states, rows[at], times) for at, states in solved])
+
+    def _read(self, states: Floats, rows: Floats, times: Floats) -> Floats:
+        outputs = self._outputs(states, rows[:, None], t=times)
+        return np.where(np.isfinite(states).all(axis=2, keepdims=True) & np.isfinite(outputs), outputs, np.nan)
+
+    def generation(self, rows: Floats, time: float) -> NextGeneration | None:
+        """The means to compute R0 near these rows from the rates at that time, if the model has one."""
+        model = self._frozen.setdefault(time, replace(self.steered.model, as_of=time))
+        typical = np.where(np.ptp(rows, axis=0) == 0, rows[0], rows.mean(axis=0))
+        parameters = dict(zip(model.parameters, typical.tolist(), strict=True))
+        try:
+            return NextGeneration(replace(self.study, model=model, parameters=parameters))
+        except (NoDiseaseFreeState, InputError):
+            return None
+
+    def values_of(self, names: Iterable[str], p: Floats, time: float) -> Floats:
+        """What these parameters would be at that time without any change: shape (rows, names)."""
+        model = self.study.model
+        return Function(model, map(model.quantity, names))(NO_STATE, p, t=np.array(time))
+
+    def reversed_flow(self, p: Floats, state: Floats, changes: Mapping[str, Change]) -> str | None:
+        """A flow that the changes make run backwards for one row, as when a coverage is set above 1."""
+        model, time = self.steered.model, np.array(max(change.end for change in changes.values()))
+        x = state[: len(model.compartments)]
+        rows = np.vstack([self.steered.rows(p[None], each) for each in ({}, changes)])
+        before, after = _flow_rates(model)(x + 1e-9 * x.max(), rows, t=time)
+        for index in np.flatnonzero((after < -1e-12 * np.abs(before).max(initial=0)) & (before >= 0)):
+            return f"{model.flows[index].source or ''} -> {model.flows[index].target or ''}".strip()
+        return None
+
+
+def _unless_at(event: Event, time: float) -> Event:
+    return Event(sp.Piecewise((event.time, event.time - exact(time) > 0), (exact(time - 1), True)), event.changes)
+
+
+def _infections(study: Study, model: Model) -> dict[str, sp.Expr]:
+    """New infections, with those of hosts and of vectors kept apart."""
+    base = study.document.grouping.base if study.document.grouping else str
+    found: dict[str, list[sp.Expr]] = {}
+    for members in populations(model):
+        names = [name for i in members if model.new_infections.get(name := model.compartments[i], 0) != 0]
+        if names:
+            key = ", ".join(dict.fromkeys(map(base, names)))
+            found.setdefault(key, []).extend(model.new_infections[name] for name in names)
+    return {
+        f"infections into {key}" if len(found) > 1 else "infections": sp.Add(*rates) for key, rates in found.items()
+    }

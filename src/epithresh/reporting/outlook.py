@@ -1,0 +1,171 @@
+"""Words for scenarios, targets, dates and chances, shared by the projection, the plan and the summary."""
+
+import math
+from collections.abc import Callable, Sequence
+from datetime import timedelta
+
+from epithresh.model.interventions import Change
+from epithresh.model.projection_plan import STATUS_QUO
+from epithresh.model.study import Study
+from epithresh.model.targets import Target
+from epithresh.planning.attainment import When
+from epithresh.planning.ensemble import Basis, Chance, Spread
+from epithresh.reporting.blocks import listed, number
+
+_MOVED_PROBABILITY = 0.1
+
+
+def capital(text: str) -> str:
+    """A sentence's first letter raised, unless its first word has capitals of its own or could be a symbol."""
+    first = text.split(" ", 1)[0]
+    return text[:1].upper() + text[1:] if first.isalpha() and first.islower() else text
+
+
+def words(key: str) -> str:
+    return key.replace("_", " ")
+
+
+def label_of(study: Study, key: str) -> str:
+    """A model's name in the study's own words."""
+    grouped = study.document.grouping.texts["labels"] if study.document.grouping else {}
+    return study.labels.get(key) or grouped.get(key) or words(key)
+
+
+def scenario_text(key: str) -> str:
+    return "the status quo" if key == STATUS_QUO else f"“{words(key)}”"
+
+
+def under(keys: Sequence[str]) -> str:
+    return listed([scenario_text(key) for key in keys])
+
+
+def amount(value: float, digits: int = 3) -> str:
+    """A rounded number, with large ones in words."""
+    if not math.isfinite(value):
+        return "–"
+    value = float(f"{value:.{digits}g}")
+    for size, word in ((1e9, "billion"), (1e6, "million")):
+        if size <= abs(value) < 1e12:
+            return f"{value / size:g} {word}"
+    return number(value, digits)
+
+
+def share(value: float) -> str:
+    """A fraction in percent, which is 100% only if it is."""
+    return f"{amount(100 * value, 2 if abs(value) < 0.99 else 3)}%" if math.isfinite(value) else "–"
+
+
+def spread_text(spread: Spread, basis: Basis, form: Callable[[float], str] = amount) -> str:
+    """Of a compatible set only the range is given, since no fit in it has more claim than another."""
+    value, lower, upper = map(form, (spread.value, spread.lower, spread.upper))
+    if lower == upper:
+        return lower
+    return f"{value} ({lower} to {upper})" if basis == "posterior" else f"{lower} to {upper}"
+
+
+def _in_years(study: Study) -> bool:
+    return study.clock.date is None and study.clock.unit == "year" and study.model.start > 1000
+
+
+def time_text(study: Study, time: float) -> str:
+    clock = study.clock
+    return clock.text(time) if clock.date or _in_years(study) else f"{clock.unit or 'time'} {clock.text(time)}"
+
+
+def at_text(study: Study, time: float) -> str:
+    return f"{'on' if study.clock.date else 'in' if _in_years(study) else 'at'} {time_text(study, time)}"
+
+
+def when_text(study: Study, when: When, basis: Basis, until: float) -> str:
+    """Times are rounded up, so that a target is indeed met by the time shown."""
+
+    def form(time: float) -> str:
+        if not math.isfinite(time):
+            return "–" if math.isnan(time) else f"after {study.clock.text(until)}"
+        if date := study.clock.date_of(time):
+            return f"{date + timedelta(hours=23.99):%Y-%m-%d}"
+        step = 1.0 if _in_years(study) else 10.0 ** (math.floor(math.log10(until - study.model.start)) - 2)
+        return study.clock.text(math.ceil(time / step - 1e-6) * step)
+
+    return f"not by {study.clock.text(until)}" if when.lower == math.inf else spread_text(when, basis, form)
+
+
+def level_text(target: Target, level: float) -> str:
+    """A level in the terms in which the target was set."""
+    if target.per == 100:
+        return share(level)
+    return f"{amount(level * target.per)} {target.unit}".strip()
+
+
+def target_text(study: Study, target: Target) -> str:
+    """What is to be reached, without the deadline."""
+    if target.label:
+        return target.label
+    what, side = label_of(study, target.observable), words(target.side)
+    if target.relative_to is None:
+        unit = "%" if target.per == 100 else f" {target.unit}".rstrip()
+        return f"{what} {side} {number(target.bound * target.per)}{unit}"
+    base = time_text(study, target.relative_to)
+    if target.side == "at_most" and target.bound < 1:
+        return f"{what} down {number(100 - 100 * target.bound)}% from {base}"
+    return f"{what} {side} {number(100 * target.bound)}% of its level in {base}"
+
+
+def with_deadline(study: Study, target: Target) -> str:
+    return f"{target_text(study, target)} by {time_text(study, target.by)}"
+
+
+def timing_text(study: Study, start: float, end: float) -> str:
+    if start == end:
+        return f"at once {at_text(study, start)}"
+    return f"evenly from {time_text(study, start)} to {time_text(study, end)}"
+
+
+def change_text(study: Study, change: Change) -> str:
+    verbs = {"to": "goes to", "at_least": "rises to at least", "at_most": "falls to at most"}
+    verb = verbs.get(change.kind, "is multiplied by")
+    return f"{verb} {number(change.value)}, {timing_text(study, change.start, change.end)}"
+
+
+def probability_text(probability: float) -> str:
+    """To the precision of a few thousand draws, and never as a certainty."""
+    return "under 1%" if probability < 0.01 else "over 99%" if probability > 0.99 else f"{100 * probability:.0f}%"
+
+
+def chance_text(chance: Chance, basis: Basis) -> str:
+    """Short enough for a table's cell."""
+    if chance.probability is not None:
+        return probability_text(chance.probability)
+    if basis == "values":
+        return {"all": "met", "none": "missed"}.get(chance.holds_for, "unknown")
+    return {"all": "all fits", "some": "some fits", "none": "no fit"}[chance.holds_for]
+
+
+def moved_by_prior(chance: Chance) -> bool:
+    if chance.probability is None or chance.other_prior is None:
+        return False
+    return abs(chance.probability - chance.other_prior) > max(_MOVED_PROBABILITY, 4 * (chance.error or 0.0))
+
+
+def basis_text(study: Study, basis: Basis, count: int) -> str:
+    if basis == "posterior":
+        return (
+            f"These results come from {count:,} draws from the posterior. Figures are medians, with 95% intervals in "
+            "brackets."
+        )
+    if basis == "compatible":
+        return (
+            f"These results span {count:,} parameter sets that fit the data within the study's threshold. The data "
+            "come with no measure of their error, so there are ranges but no probabilities."
+        )
+    why = "as asked" if study.fit and study.fit.observations and study.fit.estimates else "since nothing is fitted"
+    return f"These results use the file's values alone, {why}. They show no uncertainty."
+
+
+def doubt_text(doubts: Sequence[str]) -> list[str]:
+    if not doubts:
+        return []
+    return [
+        f"Do not rely on what follows, because {listed(doubts)}. It takes the model at its word: its chances are "
+        "too sure and its ranges too narrow."
+    ]
