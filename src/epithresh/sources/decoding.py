@@ -61,6 +61,9 @@ def _decodes(raw: bytes, encoding: str) -> bool:
 
 
 def _code_page(raw: bytes, names: Sequence[str]) -> str:
+    lenient = raw[:_SAMPLE].decode("utf-8", "replace")
+    if sum(not c.isascii() for c in lenient) > 3 * lenient.count("\ufffd"):
+        return "utf-8"  # With a stray byte or two.
     wanted = [folded(name) for name in names]
     if not all(name.isascii() for name in names):
         for page in _CODE_PAGES:

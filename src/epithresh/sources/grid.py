@@ -5,7 +5,7 @@ import io
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count, islice
 
@@ -22,6 +22,7 @@ CUT_SHORT = "\0"
 _DELIMITERS = "\t;|,"
 _TOP_ROWS, _TOP_BYTES, _CHUNK = 60, 1_000_000, 500
 _NOTE = re.compile(r"\s*(#(?!##|N/A|[A-Z/0]+[!?])|(sources?|notes?|quelle|fuente|fonte)\s*:)", re.IGNORECASE)
+TOTALS = ("total", "totals", "sum", "grand total", "gesamt", "summe")
 _PADDING = " \t\r\n\xa0\u202f\u3000\u200b\ufeff\x1a"
 
 Line = tuple[int, list[str]]
@@ -135,7 +136,7 @@ def read_grid(part: Part, delimiter: str, heading: Line) -> Grid:
         for index, found, column in zip(indexes, codes, zip(*chunk, strict=True), strict=True):
             found.extend(map(index.__getitem__, column))
     columns = [_column(found, list(index)) for found, index in zip(codes, indexes, strict=True)]
-    return Grid(part, delimiter, header_line, header, columns, np.array(numbers, dtype=np.int32))
+    return Grid(replace(part, content=b""), delimiter, header_line, header, columns, np.array(numbers, dtype=np.int32))
 
 
 def _column(codes: list[int], labels: list[str]) -> Column[str]:

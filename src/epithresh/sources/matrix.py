@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from epithresh.errors import InputError, Place, suggest
 from epithresh.sources import limits
-from epithresh.sources.grid import Line, lines_of, top_lines, trimmed
+from epithresh.sources.grid import TOTALS, Line, lines_of, top_lines, trimmed
 from epithresh.sources.numbers import Notation, is_blank, is_number
 from epithresh.sources.opening import Part, open_parts
 from epithresh.sources.options import Reading
@@ -53,13 +53,7 @@ def read_matrix(
     last = max(i for i, (_, cells) in enumerate(lines) if any(map(is_number, cells)))
     above = lines[first - 1][1] if first else []
     header, body = _split_header(above, lines[first : last + 1], shape)
-    labelled = not all(is_number(cells[0]) for _, cells in body) or (header is not None and not header[0])
-    if header is not None and not is_number(header[0]) and all(map(is_number, header[1:])) and width > 1:
-        labelled = True
-    if shape and width == shape[1] + 1 and header is not None:
-        labelled = True
-    # One cell that is not a number, in a column of numbers, is a mistake and not a label.
-    labelled = labelled and width > 1 and (shape is None or width != shape[1])
+    labelled = width > 1 and _has_row_labels(header, body, width, shape)
     places = tuple(Place(parts[0].source, number, (delimiter or " | ").join(cells)) for number, cells in body)
     rows = [cells[labelled:] for _, cells in body]
     notation = Notation.of(rows, [], delimiter, decimal)
@@ -79,6 +73,7 @@ def _lines(part: Part) -> tuple[str, list[Line]]:
     delimiter = next((d for d in tops if 2 * counts[d] > max(counts.values())), next(iter(tops)))
     filled = ((number, kept) for number, cells in lines_of(part, delimiter) if (kept := trimmed(cells)))
     lines = [line for line in islice(filled, limits.COLUMNS + 1) if not line[1][0].startswith("#")]
+    lines = [line for line in lines if line[1][0].casefold() not in TOTALS]
     if not any(counts.values()) and any(
         len(cells[0].split()) > 1 and is_number(cells[0].split()[0]) for _, cells in lines
     ):
@@ -93,16 +88,26 @@ def _lines(part: Part) -> tuple[str, list[Line]]:
 def _split_header(
     above: list[str], body: list[Line], shape: tuple[int, int] | None
 ) -> tuple[list[str] | None, list[Line]]:
+    """The column labels, which are the row of words above the numbers or else a first row of rising whole numbers."""
     top, width = body[0][1], max(len(cells) for _, cells in body)
-    if len(above) >= max(width - 1, min(width, 2)) and (shape is None or len(body) <= shape[0]):
-        return above, body
-    if len(body) > 1 and width > 1:
-        worded_corner = not is_number(top[0]) and (is_number(body[1][1][0]) or len(body) == width)
-        one_more = shape is not None and (len(body), width) == (shape[0] + 1, shape[1] + 1)
-        counted = top in ([str(i + start) for i in range(width)] for start in (0, 1)) and len(body) == width + 1
-        if not top[0] or worded_corner or one_more or counted:
+    counts = [int(cell) for cell in top[1:] if cell.isdecimal()]
+    if len(body) > 1 and len(counts) == len(top) - 1 > 0 and counts == sorted(set(counts)):
+        corner = not top[0] or (not is_number(top[0]) and is_number(body[1][1][0]))
+        square = len(body) == width and not is_number(top[0]) and len(above) < width - 1
+        one_more = shape is not None and (len(body), width) == (shape[0] + 1, shape[1] + 1) and len(above) < width
+        numbered = top in ([str(i + start) for i in range(width)] for start in (0, 1)) and len(body) == width + 1
+        if corner or square or one_more or numbered:
             return top, body[1:]
-    return None, body
+    return (above if len(above) >= max(width - 1, min(width, 2)) else None), body
+
+
+def _has_row_labels(header: list[str] | None, body: list[Line], width: int, shape: tuple[int, int] | None) -> bool:
+    if shape is not None and width in (shape[1], shape[1] + 1):
+        return width > shape[1] and (header is not None or not is_number(body[0][1][0]))
+    if header is not None and (not header[0] or (not is_number(header[0]) and is_number(header[-1]))):
+        return True
+    # One word in a column of numbers is a mistake, and not a label.
+    return 2 * sum(not is_number(cells[0]) for _, cells in body) >= len(body)
 
 
 def _row(cells: list[str], width: int, notation: Notation, place: Place) -> list[float]:

@@ -20,7 +20,7 @@ Fault = tuple[str, str]
 
 SHORT_ROW = ("this row has fewer cells than the header", "Give each row one cell per column.")
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", ".", "..", "...", "…", "no data", "not available"}
-_SIGNS = str.maketrans("−–‒\xa0\u202f\u2009’٫٬％", "---   '.'%")
+_SIGNS = str.maketrans("−–‒\xa0\u202f\u2009’٫٬％．，", "---   '.'%.,")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _UNUSUAL = re.compile(r"[^0-9.eE+\-\n]")
 

@@ -10,7 +10,7 @@ from epithresh.sources.columns import folded
 from epithresh.sources.reference import reference
 
 _SHORT_FORMS = {"st": "saint", "rep": "republic", "dem": "democratic", "fed": "federal", "peoples": "people"}
-_IGNORED = {"the", "of", "and", "s"}
+_IGNORED = {"the", "of", "and"}
 _LANGUAGES = ("fr", "es", "pt", "pt_BR", "de", "it", "ru", "ar", "zh_CN", "ja")
 _REGION = re.compile(
     r"\b(world|global|total|africa|americas?|asia|europe|european|oceania|pacific|caribbean|mediterranean|australasia"
@@ -33,7 +33,7 @@ NOWHERE = Location("")
 
 
 def _key(name: str) -> str:
-    words = folded(name).split()
+    words = folded(name).replace("people s", "people").split()
     # "AND" is Andorra.
     return " ".join(sorted(_SHORT_FORMS.get(w, w) for w in words if w not in _IGNORED or len(words) == 1))
 

@@ -10,7 +10,6 @@ from epithresh.errors import InputError
 from epithresh.sources.absent import MissingData
 from epithresh.sources.columns import Indices, joint_codes
 from epithresh.sources.options import Query
-from epithresh.sources.selection import matching
 from epithresh.sources.series import Series, read_series
 from epithresh.sources.strata import ALL_AGES, BOTH_SEXES
 from epithresh.sources.tidy import PLAIN, Tidy
@@ -29,7 +28,7 @@ def require_people(number: float) -> float:
 def population_series(table: Tidy, query: Query, age: str, sex: str) -> Series:
     """The population of the same age and sex as the counts, unless the query names others."""
     if not query.indicator and len(table.indicators) > 1:
-        query = replace(query, indicator=POPULATION if any(matching(table, text) for text in POPULATION) else ())
+        query = replace(query, indicator=POPULATION if any(map(table.catalogue.matching, POPULATION)) else ())
     for key, label, whole in (("age", age, ALL_AGES), ("sex", sex, BOTH_SEXES)):
         if getattr(query, key) is None and label != whole:
             if label not in getattr(table, key).labels:

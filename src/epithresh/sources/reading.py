@@ -1,44 +1,71 @@
 """Reading a file into tidy rows, once: a run over many countries asks for the same few files again and again."""
 
 import threading
+import time
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epithresh.errors import InputError, Place
 from epithresh.sources import limits
-from epithresh.sources.columns import folded, stacked
-from epithresh.sources.grid import Grid, read_grid
+from epithresh.sources.columns import Column, stacked
+from epithresh.sources.grid import TOTALS, Grid, read_grid
 from epithresh.sources.header import Header, find_header
 from epithresh.sources.layouts import plain
 from epithresh.sources.numbers import Notation, is_blank, is_number
 from epithresh.sources.opening import open_parts
 from epithresh.sources.options import Reading, setting
-from epithresh.sources.tidy import PLAIN, Cells, Measured, Tidy
+from epithresh.sources.tidy import PLAIN, Catalogue, Cells, Measured, Tidy
 from epithresh.sources.times import read_times
 
-_MOST_FILES, _MOST_ROWS = 64, 2_000_000
-_TOTALS = ("total", "totals", "sum", "grand total", "gesamt", "summe")
-_remembered: OrderedDict[object, Tidy] = OrderedDict()
-_lock = threading.Lock()
+_MOST_FILES, _MOST_ROWS, _MOST_CATALOGUES = 64, 2_000_000, 1000
+_CLOCK_TICK = 0.02
+_tables: OrderedDict[object, Tidy] = OrderedDict()
+_catalogues: dict[object, Catalogue | InputError] = {}
+_lock = threading.RLock()
 
 
-def read_table(path: Path, reading: Reading, named_at: Place | None = None) -> Tidy:
+def _version(path: Path, reading: Reading) -> object:
+    """What tells this state of a file from any other, or None if nothing does."""
     try:
         status = path.stat()
     except (OSError, ValueError):
+        return None
+    # A file that has only just been written could change again without its time changing.
+    if abs(time.time() - status.st_mtime) < _CLOCK_TICK:
+        return None
+    return (str(path), status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns, reading)
+
+
+def read_table(path: Path, reading: Reading, named_at: Place | None = None) -> Tidy:
+    key = _version(path, reading)
+    if key is None:
         return _read(path, reading, named_at)
-    key = (str(path), status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns, reading)
     with _lock:
-        found = _remembered[key] = _remembered.get(key) or _read(path, reading, named_at)
-        _remembered.move_to_end(key)
+        found = _tables[key] = _tables.get(key) or _read(path, reading, named_at)
+        _tables.move_to_end(key)
         most_rows = max(_MOST_ROWS, len(found.row))
-        while len(_remembered) > _MOST_FILES or sum(len(table.row) for table in _remembered.values()) > most_rows:
-            _remembered.popitem(last=False)
+        while len(_tables) > _MOST_FILES or sum(len(table.row) for table in _tables.values()) > most_rows:
+            _tables.popitem(last=False)
     return found
+
+
+def catalogue_of(path: Path, reading: Reading) -> Catalogue | InputError:
+    """What a file holds, or why it cannot be read. This is kept longer than the rows, so that a search stays quick."""
+    key = _version(path, reading)
+    with _lock:
+        if key is None or key not in _catalogues:
+            if len(_catalogues) >= _MOST_CATALOGUES:
+                _catalogues.clear()
+            try:
+                _catalogues[key] = read_table(path, reading).catalogue
+            except InputError as error:
+                _catalogues[key] = type(error)(error.problem, error.remedy, error.place)  # Without its frames.
+        return _catalogues[key]
 
 
 def _read(path: Path, reading: Reading, named_at: Place | None) -> Tidy:
@@ -57,15 +84,14 @@ def _read(path: Path, reading: Reading, named_at: Place | None) -> Tidy:
     columns: dict[str, Any] = {key: stacked([found[key] for found in each]) for key in each[0]}
     part_of = np.repeat(np.arange(len(parts), dtype=np.int16), [len(part.row) for part in parts])
     row = np.concatenate([part.row for part in parts])
-    # A line of totals is not a time.
-    kept = columns["time"].where(np.arange(len(row)), lambda time: folded(time) not in _TOTALS)
+    kept = np.flatnonzero(~np.concatenate([_is_total(grid, part) for grid, part in zip(grids, parts, strict=True)]))
     columns = {key: column.take(kept) for key, column in columns.items()}
     texts = {key: columns.pop(key) for key in ("value", "lower", "upper", "sd")}
     notation = Notation.of([c.labels for c in texts.values()], _numeric(grids[0]), grids[0].delimiter, reading.decimal)
     columns |= {key: Measured(text, notation.read(text.labels, reading.missing)) for key, text in texts.items()}
-    time, headings = columns.pop("time"), parts[0].time_columns
-    time_notation = Notation.of([time.labels], [c.labels for c in texts.values()], grids[0].delimiter, reading.decimal)
-    times = time.relabelled(read_times(time.labels, headings[-1], time_notation, reading.date_order))
+    when, headings = columns.pop("time"), parts[0].time_columns
+    time_notation = Notation.of([when.labels], [c.labels for c in texts.values()], grids[0].delimiter, reading.decimal)
+    times = when.relabelled(read_times(when.labels, headings[-1], time_notation, reading.date_order))
     name = layout.name if layout else PLAIN
     return Tidy(
         str(path),
@@ -78,6 +104,15 @@ def _read(path: Path, reading: Reading, named_at: Place | None) -> Tidy:
         notes=notes,
         **columns,
     )
+
+
+def _is_total(grid: Grid, cells: Cells) -> NDArray[np.bool_]:
+    """Which rows say "Total" in place of a time, or in their first cell with no time beside it."""
+
+    def among(column: Column[str], words: tuple[str, ...]) -> NDArray[np.bool_]:
+        return np.array([label.casefold().strip(" :") in words for label in column.labels])[column.codes]
+
+    return among(cells.time, TOTALS) | (among(cells.time, ("",)) & among(grid.columns[0], TOTALS)[cells.row])
 
 
 def _numeric(grid: Grid) -> Iterator[Sequence[str]]:
@@ -108,7 +143,7 @@ def _headers(path: Path, reading: Reading, named_at: Place | None) -> tuple[list
         )
     pages = {h.part.code_page for h in chosen if h.part.code_page}
     notes = tuple(
-        f"{path.name} was read in the code page {page}. If names look wrong, give its encoding."
+        f"{path.name} is not valid Unicode, and was read as {page}. If names look wrong, give its encoding."
         for page in sorted(pages)
     )
     return chosen, notes

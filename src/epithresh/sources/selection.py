@@ -14,7 +14,7 @@ from epithresh.sources.numbers import Fault
 from epithresh.sources.options import Query, Years, setting
 from epithresh.sources.places import country_name, country_names, either_of, iso3_of
 from epithresh.sources.strata import UNKNOWN, age_of, sex_of
-from epithresh.sources.tidy import Indicator, Tidy
+from epithresh.sources.tidy import PLAIN, Indicator, Tidy
 from epithresh.sources.times import Time, shown, year_of
 from epithresh.sources.units import PERCENT, Unit, stated_unit
 
@@ -24,24 +24,10 @@ def quoted(names: Sequence[str], most: int = 12) -> str:
     return ", ".join(f'"{name}"' for name in names[:most]) + more
 
 
-def matching(table: Tidy, text: str, exactly: bool = False) -> list[Indicator]:
-    """The indicators with this code or name, or else those whose names hold all of these words."""
-    if ("indicator", text) not in table.remembered:
-        key = folded(text)
-        same = [each for each in table.indicators if text in (each.key, each.name)]
-        same = same or [each for each in table.indicators if key in (folded(each.key), folded(each.name))]
-        # A code is not a list of words: SP.POP.TOTL is not SP.POP.TOTL.FE.IN.
-        is_code = " " not in text.strip() and " " in key
-        worded = [] if is_code else [each for each in table.indicators if key and set(key.split()) <= each.words]
-        table.remembered["indicator", text] = same, worded
-    exact, loose = table.remembered["indicator", text]
-    return list(exact or ([] if exactly else loose))
-
-
 def indicators_for(table: Tidy, wanted: Sequence[str]) -> list[Indicator]:
     if not table.indicators:
         raise InputError("the table holds no values", "Check the file and its columns.", Place(table.source))
-    found = next(filter(None, (matching(table, text) for text in wanted)), []) if wanted else table.indicators
+    found = next(filter(None, map(table.catalogue.matching, wanted)), []) if wanted else table.indicators
     if not found:
         remedy = suggest(wanted[0], [each.key for each in table.indicators])
         raise MissingSource(f"{table.source} has no indicator {quoted(wanted)}", remedy)
@@ -55,6 +41,7 @@ def rows_of_place(table: Tidy, country: str) -> Indices:
         for code, place in enumerate(table.location.labels):
             for key in {place.iso3} if place.iso3 else {folded(place.name), folded(place.code)}:
                 index.setdefault(key, []).append(code)
+        _require_every_place(table)
         table.remembered["places"] = index
     iso3, labels = iso3_of(country), table.location.labels
     codes = table.remembered["places"].get(iso3 or folded(country) or None)
@@ -76,6 +63,15 @@ def rows_of_place(table: Tidy, country: str) -> Indices:
         )
     otherwise = "Give a country's name, its ISO or M49 code, or a region as the file names it."
     raise InputError(f'unknown country "{country}"', suggest(country, [*country_names().values(), *names], otherwise))
+
+
+def _require_every_place(table: Tidy) -> None:
+    """Merged cells leave a country's name on its first row only, and the rest would be lost without a word."""
+    unnamed = table.location.where(table.filled, lambda place: not place.name)
+    if table.layout == PLAIN and table.locations and len(unnamed):
+        raise InputError(
+            "this row has a value but no country", "Name the country on every row.", table.place(unnamed[0])
+        )
 
 
 def wanted_strata(query: Query) -> dict[str, str | None]:

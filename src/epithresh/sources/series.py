@@ -111,18 +111,22 @@ def _one_place(table: Tidy, query: Query) -> Indices:
     return np.arange(len(table.row))
 
 
-def _labels(table: Tidy, indicator: Indicator, key: str) -> list[str]:
-    """The ages, sexes or groups that an indicator has anywhere in the file."""
-    if (indicator, key) not in table.remembered:
+def _labels(table: Tidy, indicator: Indicator, key: str, age: str | None = None) -> list[str]:
+    """The ages, sexes or groups that an indicator has anywhere in the file, at one age if that is given."""
+    if (indicator, key, age) not in table.remembered:
         rows = table.indicator.where(table.filled, lambda each: each == indicator)
-        table.remembered[indicator, key] = getattr(table, key).distinct(rows)
-    return list(table.remembered[indicator, key])
+        rows = table.age.where(rows, lambda its: age in (None, its))
+        table.remembered[indicator, key, age] = getattr(table, key).distinct(rows)
+    return list(table.remembered[indicator, key, age])
 
 
 def _stratum(table: Tidy, rows: Indices, indicator: Indicator, key: str, wanted: str | None) -> tuple[Indices, str]:
     """The rows of the age, sex or group that is asked for. Only the whole population goes without saying."""
     column: Column[str] = getattr(table, key)
-    labels = _labels(table, indicator, key)
+    if not len(rows):
+        return rows, wanted or ""
+    # A group may only restate the age, as "children" does.
+    labels = _labels(table, indicator, key, table.age[rows[0]] if key == "group" and table.layout != PLAIN else None)
     if labels == [UNKNOWN] and key == "age":
         return rows, ""
     if wanted is None:

@@ -40,6 +40,25 @@ class Indicator:
         return frozenset(folded(f"{self.key} {self.name} {self.also}").split())
 
 
+class Catalogue:
+    """A file's indicators, to be found by code, by name, or by some words of the name."""
+
+    def __init__(self, indicators: Sequence[Indicator]) -> None:
+        self.indicators = indicators
+        self._found: dict[str, tuple[list[Indicator], list[Indicator]]] = {}
+
+    def matching(self, text: str, exactly: bool = False) -> list[Indicator]:
+        if text not in self._found:
+            key = folded(text)
+            same = [each for each in self.indicators if text in (each.key, each.name)]
+            same = same or [each for each in self.indicators if key in (folded(each.key), folded(each.name))]
+            # A code is not a list of words: SP.POP.TOTL is not SP.POP.TOTL.FE.IN.
+            words = set() if re.fullmatch(r"\S+[._]\S+", text.strip()) else set(key.split())
+            self._found[text] = same, [each for each in self.indicators if words and words <= each.words]
+        same, worded = self._found[text]
+        return same or ([] if exactly else worded)
+
+
 def indicator_named(code: str, name: str = "", unit: Unit | None = None) -> Indicator:
     """An indicator whose unit, unless the layout gives it, is what its name or code spells out."""
     name = name or reference("indicators")["names"].get(code.upper(), code)
@@ -167,6 +186,10 @@ class Tidy:
     def indicators(self) -> list[Indicator]:
         """Those that have any value, which leaves out the notes at the foot of a table."""
         return self.indicator.distinct(self.filled)
+
+    @cached_property
+    def catalogue(self) -> Catalogue:
+        return Catalogue(self.indicators)
 
     @cached_property
     def rows_by_location(self) -> list[Indices]:

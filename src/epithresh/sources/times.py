@@ -69,6 +69,11 @@ def read_times(labels: Sequence[str], heading: str, notation: Notation, order: s
     seasons = [re.fullmatch(r"(\d{4})[-/](\d\d)", text) for text in texts if text]
     if len(seasons) > 1 and all(match and (int(match[1]) + 1) % 100 == int(match[2]) for match in seasons):
         return [(f'"{label}" may be a span of two years', f"Give one year. {_ISO}") for label in labels]
+    if set(folded(heading).split()) & set(DATE_HEADINGS) and any(re.fullmatch(r"[1-6]\d{4}", text) for text in texts):
+        return [
+            (f'"{label}" looks like a spreadsheet\'s day number', f"Format the column as dates. {_ISO}")
+            for label in labels
+        ]
     has_dates = any(options)
     return [
         notation.number(text) if is_number(text) and not has_dates else _chosen(label, readings, orders)

@@ -82,6 +82,7 @@ class Countries:
     """By ISO3 code, in the order of the codes: every country with any value of an indicator that the study uses."""
     fitted: frozenset[str]
     """Those that have a value for some [[fit.data]] entry."""
+    regions: tuple[str, ...]
     unrecognised: tuple[str, ...]
     """Places that are neither a known country nor a region."""
 
@@ -106,5 +107,6 @@ def countries_in(document: Document, folder: Path | None) -> Countries:
     return Countries(
         {iso3: country_name(iso3) for iso3 in sorted({place.iso3 for place in places if place.iso3})},
         frozenset(fitted),
+        tuple(sorted({place.name for place in places if place.region})),
         tuple(sorted({place.name for place in places if place.name and not place.iso3 and not place.region})),
     )

@@ -5,15 +5,16 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 from epithresh.errors import InputError, Place, suggest
 from epithresh.model.sourced.tables import SourceTable
 from epithresh.sources.absent import MissingSource
 from epithresh.sources.opening import SUFFIXES
-from epithresh.sources.reading import read_table
-from epithresh.sources.selection import matching, quoted
-from epithresh.sources.tidy import Tidy
+from epithresh.sources.reading import catalogue_of, read_table
+from epithresh.sources.selection import quoted
+from epithresh.sources.tidy import Catalogue, Tidy
 
 _MOST_FILES = 200
 
@@ -33,33 +34,21 @@ def find_tables(entry: SourceTable, folder: Path | None, place: Place, otherwise
     wanted = entry.indicator or (() if entry.file else tuple(otherwise))
     if not entry.file and not wanted:
         raise InputError("this entry names no file", 'Add file = "...", or an indicator to search for.', place)
-    seen: list[Tidy] = []
-    unread: list[InputError] = []
+    reading = entry.reading()
+    seen: dict[Path, Catalogue | InputError] = {}
     for name in entry.file or ("*",):
         for paths in _candidates(name, folders, folder):
-            tables = []
-            for path in paths:
-                try:
-                    tables.append(read_table(path, entry.reading(), place))
-                except InputError as error:
-                    # A folder may hold anything, but a file that was pointed at must be readable.
-                    if entry.file and (len(paths) == 1 or not wanted):
-                        raise
-                    unread.append(error)
-            if found := _holding(tables, wanted):
-                return found
-            seen += tables
-    raise _not_found(entry, wanted, folders, seen, unread, place)
-
-
-def _holding(tables: list[Tidy], wanted: Sequence[str]) -> Found | None:
-    if not wanted:
-        return Found(tables, ())
-    for text in wanted:
-        for exactly in (True, False):
-            if holders := [table for table in tables if matching(table, text, exactly)]:
-                return Found(holders, (text,))
-    return None
+            if not wanted:
+                return Found([read_table(path, reading, place) for path in paths], ())
+            held = {path: catalogue_of(path, reading) for path in paths}
+            # A folder may hold anything, but a file that was pointed at must be readable.
+            if entry.file and len(paths) == 1 and isinstance(held[paths[0]], InputError):
+                read_table(paths[0], reading, place)
+            for text, exactly in product(wanted, (True, False)):
+                if holders := [p for p, c in held.items() if isinstance(c, Catalogue) and c.matching(text, exactly)]:
+                    return Found([read_table(path, reading, place) for path in holders], (text,))
+            seen |= held
+    raise _not_found(entry, wanted, folders[0], seen, place)
 
 
 def _candidates(name: str, folders: list[Path], data: Path | None) -> Iterator[list[Path]]:
@@ -100,22 +89,16 @@ def _files_in(folder: Path, deeper: bool) -> list[Path]:
 
 
 def _not_found(
-    entry: SourceTable,
-    wanted: Sequence[str],
-    folders: list[Path],
-    seen: list[Tidy],
-    unread: list[InputError],
-    place: Place,
+    entry: SourceTable, wanted: Sequence[str], folder: Path, seen: dict[Path, Catalogue | InputError], place: Place
 ) -> InputError:
-    where = str(folders[0].resolve() if folders[0] == Path() else folders[0])
+    where = "the current folder" if folder == Path() else str(folder)
     elsewhere = "Download it, and give the folder that holds it with --data DIR."
-    if entry.file and not seen and not unread:
-        nearby = [file.name for file in _files_in(folders[0], deeper=False)]
-        return MissingSource(
-            f"there is no file {quoted(entry.file)} in {where}", suggest(entry.file[0], nearby, elsewhere), place
-        )
-    keys = list(dict.fromkeys(each.key for table in seen for each in table.indicators))
+    if entry.file and not seen:
+        remedy = suggest(entry.file[0], [file.name for file in _files_in(folder, deeper=False)], elsewhere)
+        return MissingSource(f"there is no file {quoted(entry.file)} in {where}", remedy, place)
+    keys = dict.fromkeys(each.key for held in seen.values() if isinstance(held, Catalogue) for each in held.indicators)
+    unread = [str(error).splitlines()[0] for error in seen.values() if isinstance(error, InputError)]
     remedy = suggest(wanted[0], keys, "" if entry.file and keys else elsewhere)
-    remedy += "".join(f"\nOne file could not be read: {str(error).splitlines()[0]}" for error in unread[:3])
-    holder = f"{seen[0].source} has no" if entry.file and len(seen) == 1 else f"no file in {where} has the"
+    remedy += "".join(f"\nOne file could not be read: {problem}" for problem in unread[:3])
+    holder = f"{next(iter(seen))} has no" if entry.file and len(seen) == 1 else f"no file in {where} has the"
     return MissingSource(f"{holder} indicator {quoted(wanted)}", remedy, place)

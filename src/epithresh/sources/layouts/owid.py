@@ -16,14 +16,15 @@ _NOT_VALUES = re.compile(r"entity|code|year|day|time( \d+)?|.* (annotations|orig
 
 
 def _unit(heading: str, stated: str) -> Unit:
-    """The metadata's unit if there is one, else the heading's. "(Rate)" alone does not say per how many."""
+    """The metadata's unit if there is one, else the heading's."""
     period = period_in(f"{heading} {stated}")
     if stated.casefold() == "years":
         return Unit("duration", period="year")
     if re.fullmatch(r"people|persons|deaths|cases|births|infections|children", stated.casefold()):
         return Unit("count", period=period)
-    if re.search(r"\(percent\)", heading.casefold()) and period:
-        return Unit("share", 100.0)  # From GBD, where it is a share of all causes.
+    if metric := re.search(r" - Age: .*\((Rate|Percent)\)", heading):  # GBD's, with percentages multiplied by 100.
+        percent = Unit("share" if period else "fraction", 100.0)
+        return percent if metric[1] == "Percent" else Unit("fraction", 1e5, period)
     found = unit_in(stated or heading)
     return replace(found, period=period) if found.period is None else found
 

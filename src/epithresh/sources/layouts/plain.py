@@ -1,6 +1,8 @@
 """Anyone's own table: a time column and columns of values, or a column for each year."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -12,10 +14,10 @@ from epithresh.sources.layouts.wide import YEAR, by_year, indicator_in_name
 from epithresh.sources.numbers import is_blank, is_number
 from epithresh.sources.options import Reading, setting
 from epithresh.sources.places import NOWHERE, Location, iso3_of, locate
-from epithresh.sources.strata import STANDARDIZED, age_of, is_standardized, sex_of
+from epithresh.sources.strata import STANDARDIZED, UNKNOWN, age_of, is_standardized, sex_of
 from epithresh.sources.tidy import Cells, Indicator, indicator_named, melted
 from epithresh.sources.times import DATE_HEADINGS, MONTH_HEADINGS, WEEK_HEADINGS, YEAR_HEADINGS, month_number
-from epithresh.sources.units import stated_unit, unit_in
+from epithresh.sources.units import NO_UNIT, Unit, stated_unit, unit_in
 
 TIME_HEADINGS = (
     *DATE_HEADINGS,
@@ -57,8 +59,11 @@ def read(grid: Grid, reading: Reading) -> Cells:
     times = [] if wide else [grid.require(name) for name in reading.time_column] or _time_columns(grid) or [0]
     used.update(years if wide else times)
     place = _places(grid, reading, used)
-    age, sex, named, unit = claim(*_AGE), claim(*_SEX), claim(*_INDICATOR), claim("unit", "units")
-    cells = replace(to_melt(grid, place), age=age and age.map(age_of), sex=sex and sex.map(sex_of))
+    age, sex = claim(*_AGE), claim(*_SEX)
+    # A "series" may be a replicate's number, and a "unit" a hospital ward.
+    named = None if _is_numeric(grid.get(*_INDICATOR)) else claim(*_INDICATOR)
+    unit = claim("unit", "units") if any(_unit(text) != NO_UNIT for text in grid.get("unit", "units").labels) else None
+    cells = replace(to_melt(grid, place), age=_stratum(age, age_of), sex=_stratum(sex, sex_of))
     if reading.value_column:
         given = {"lower": reading.lower_column, "upper": reading.upper_column, "sd": reading.sd_column}
         lower, upper, sd = (grid.get(name) if name else None for name in given.values())
@@ -91,14 +96,27 @@ def read(grid: Grid, reading: Reading) -> Cells:
     )
 
 
-def _indicator(name: str, unit_text: str) -> Indicator:
+def _stratum(column: Column[str] | None, spelling: Callable[[str], str]) -> Column[str] | None:
+    """Beside other labels, an empty cell may mean everyone or "as above"."""
+    if column is None or not any(column.labels):
+        return None
+    return column.map(lambda label: spelling(label) if label else UNKNOWN)
+
+
+def _unit(text: str) -> Unit:
+    with suppress(InputError):
+        return stated_unit(text)
+    return _unit_in_heading(text)
+
+
+def _unit_in_heading(text: str) -> Unit:
     """A heading does not tell what time a rate is per, since the rows may be days or weeks."""
-    try:
-        unit = stated_unit(unit_text)
-    except InputError:
-        unit = unit_in(unit_text or name)
-        unit = unit if unit.kind == "duration" else replace(unit, period=None)
-    found = indicator_named("", name, unit)
+    unit = unit_in(text)
+    return unit if unit.kind == "duration" else replace(unit, period=None)
+
+
+def _indicator(name: str, unit_text: str) -> Indicator:
+    found = indicator_named("", name, _unit(unit_text) if unit_text else _unit_in_heading(name))
     return replace(found, age=STANDARDIZED) if is_standardized(unit_text) else found
 
 
