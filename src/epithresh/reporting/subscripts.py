@@ -1,7 +1,7 @@
 """A grouped model as mathematics with subscripts: each equation and flow once, for all groups."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
@@ -39,10 +39,15 @@ def shown(expression: sp.Expr) -> Math:
     return Math(to_latex(expression), to_text(expression))
 
 
+def signed(term: sp.Expr) -> Math:
+    """A term with its sign, to follow another."""
+    return Math("-", " - ") + shown(-term) if term.as_coeff_Mul()[0] < 0 else Math("+", " + ") + shown(term)
+
+
 def label_math(label: str) -> Math:
-    plain = re.fullmatch(r"[A-Za-z0-9+<> _.-]+", label)
-    letters = re.sub("[-+<>]", r"{\g<0>}", re.sub("[ _]", r"\\,", label))
-    return Math(rf"\mathrm{{{letters}}}" if plain else name_to_latex(suffix(label)), " ".join(label.split()))
+    if re.fullmatch(r"[A-Za-z0-9+ .-]+", label):
+        return Math(rf"\text{{{label}}}", label)
+    return Math(name_to_latex(suffix(label)), " ".join(label.split()))
 
 
 def _joined(parts: list[Math], between: str = ",") -> Math:
@@ -129,11 +134,11 @@ class Notation:
         text = "".join(node if isinstance(node, str) else f" x{i} " for i, node in enumerate(template))
         return parse(text, lambda token: parts[token.text])
 
-    def line(self, left: Math, selection: Selection, template: Template, more: Math | None = None) -> Math:
+    def line(self, left: Math, selection: Selection, template: Template, more: Sequence[sp.Expr] = ()) -> Math:
         """An equation, with the groups that it holds for unless its subscripts say so."""
         right = shown(self._expression(template, self._within(selection), {}))
         several = {name: some for name, some in self._limits(selection).items() if len(some) > 1}
-        line = left + EQUALS + (right + more if more else right)
+        line = sum(map(signed, more), left + EQUALS + right)
         return line + Math(r",\quad", ", for ") + self._ranges(several, self.indices) if several else line
 
     def ageing(self, compartment: str) -> list[sp.Expr]:

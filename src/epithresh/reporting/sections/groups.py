@@ -23,9 +23,9 @@ from epithresh.reporting.blocks import (
     names,
     symbol_math,
 )
-from epithresh.reporting.subscripts import Notation, shown
+from epithresh.reporting.subscripts import Notation, shown, signed
 
-_COLUMNS = 8
+_COLUMNS, _LINE_LENGTH = 8, 100
 
 
 def short_names(study: Study, members: Sequence[str]) -> list[str]:
@@ -71,22 +71,26 @@ def _derivative(top: Math) -> Math:
     return Math(rf"\frac{{d{top.latex}}}{{dt}}", f"d{top.text}/dt")
 
 
-def _plus(line: Math, terms: Sequence[sp.Expr]) -> Math:
-    for term in terms:
-        negative = term.could_extract_minus_sign()
-        line += (Math("-", " - ") if negative else Math("+", " + ")) + shown(-term if negative else term)
-    return line
+def _wrapped(left: Math, terms: Sequence[sp.Expr]) -> list[Math]:
+    """A sum, continued on further lines where it is long."""
+    first, *rest = terms or [sp.S.Zero]
+    lines = [left + EQUALS + shown(first)]
+    for term in map(signed, rest):
+        if len(lines[-1].text + term.text) > _LINE_LENGTH:
+            lines.append(Math(r"\qquad\qquad", "   "))
+        lines[-1] += term
+    return lines
 
 
 def equations(grouping: Grouping) -> list[Math]:
     notation, lines = Notation(grouping), []
     for key in grouping.compartments:
         if grouping.flows:
-            left = _derivative(notation.name(key)) + EQUALS
-            lines.append(_plus(left + shown(sp.Add(*notation.terms(key))), notation.ageing(key)))
+            terms = [part for term in notation.terms(key) for part in sp.Add.make_args(term)]
+            lines += _wrapped(_derivative(notation.name(key)), [*terms, *notation.ageing(key)])
         for selection, template in grouping.written.get(("equations", key), ()):
             left = _derivative(notation.name(key, selection))
-            lines.append(notation.line(left, selection, template, _plus(Math("", ""), notation.ageing(key))))
+            lines.append(notation.line(left, selection, template, notation.ageing(key)))
     return lines
 
 

@@ -56,7 +56,7 @@ def model_section(study: Study) -> Section:
         caption += " Movement between groups is left out." * bool(grouping)
         draw = partial(diagram.draw_diagram, outline, labelled=labelled)
         blocks.append(Figure("flow-diagram", caption, draw, diagram.extent(diagram.layout(outline))))
-    blocks += [flows_table(study, detail=True), _values_table(study), *_series_table(study)]
+    blocks += [flows_table(study, detail=True), *_value_tables(study), *_series_table(study)]
     return Section("The model", blocks + (groups.value_tables(study, grouping) if grouping else []))
 
 
@@ -104,8 +104,8 @@ def flows_table(study: Study, detail: bool) -> Table:
     return Table("flows", caption, ["", "From", "To", "Rate", "New infection"], rows, detail)
 
 
-def _values_table(study: Study) -> Table:
-    """Every number of the model, and any other name that has a source."""
+def _value_tables(study: Study) -> list[Block]:
+    """Every number of the model, and the sources that the study gives."""
     grouping, versions = study.document.grouping, [study, *map(study.scenario, study.scenarios)]
     values = [dict(version.parameters) | version.initial_values() for version in versions]
     series, members = _series(study), dict[str, list[str]]()
@@ -125,19 +125,19 @@ def _values_table(study: Study) -> Table:
 
     described = {title: {key: text(key, *kind) for key in members} for title, kind in kinds.items()}
     before = [title for title in ("Meaning", "Unit") if any(described[title].values())]
-    after = ["Source"] * bool(study.sources)
     starting = grouping.compartments if grouping else study.compartments
     rows: list[list[Cell]] = [
         [
             name(key) + " at the start" * (key in starting),
             *(described[title][key] for title in before),
             *cells(key),
-            *(described[title][key] for title in after),
         ]
         for key in members
     ]
-    header = ["Name", *before, "Value", *(f"In “{scenario}”" for scenario in study.scenarios), *after]
-    return Table("parameters", "Parameters and initial values.", header, rows, digits=7)
+    header = ["Name", *before, "Value", *(f"In “{scenario}”" for scenario in study.scenarios)]
+    cited: list[list[Cell]] = [[name(key), source] for key, source in described["Source"].items() if source]
+    sources: list[Block] = [Table("parameter-sources", "Where the values come from.", ["Name", "Source"], cited)]
+    return [Table("parameters", "Parameters and initial values.", header, rows, digits=7), *sources[: len(cited)]]
 
 
 def _series(study: Study) -> dict[str, Mapping[str, Any]]:
