@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import epithresh as et
+from epithresh.theory.analysis import equilibrium_setting
 
 WIDTHS, MID_AGE = np.array([2, 3, 10, 30.0]), np.array([1, 3.5, 10, 30, 60])
 AGEING = np.diag(1 / WIDTHS, -1) - np.diag([*1 / WIDTHS, 0])
@@ -47,10 +48,10 @@ def reproduction_number(p, birth_dose, series):
 def test_r0_with_and_without_the_interventions(study):
     treated = study.with_values({"treatment_uptake": 0.2, "risk_negative": 0.1})
     for version, coverage in ((study, (0.67, 0.94)), (treated, (0.67, 0.94)), (study.at(1990), (0, 0))):
-        found = et.analyze(version)
-        assert found.disease_free is not None
-        assert all(check.holds for check in found.r0.checks)
-        assert found.r0.value == pytest.approx(reproduction_number(version.parameters, *coverage), rel=1e-7)
+        generation, r0, _ = equilibrium_setting(version)
+        assert generation.disease_free.isolated
+        assert all(check.holds for check in r0.checks)
+        assert r0.value == pytest.approx(reproduction_number(version.parameters, *coverage), rel=1e-7)
 
 
 def test_the_observables_account_for_every_carrier_and_death(study):

@@ -11,6 +11,7 @@ from support import DATA, reference
 
 import epithresh as et
 from epithresh.errors import InputError
+from epithresh.theory.analysis import equilibrium_setting
 
 AGES = ["0-4", "5-64", "65+"]
 SIR = {
@@ -69,8 +70,7 @@ def test_identical_groups_reproduce_the_ungrouped_model(load, widths):
     one, many = (et.simulate(study, until=80).values for study in (whole, split))
     for name in "SIR":
         np.testing.assert_allclose(many[name], one[name], rtol=1e-8)
-    found = et.analyze(split)
-    assert found.r0.value == pytest.approx(0.4 / 0.12, rel=1e-9)
+    assert equilibrium_setting(split)[1].value == pytest.approx(0.4 / 0.12, rel=1e-9)
 
 
 def test_ageing_conserves_people_and_infects_nobody(load):
@@ -125,8 +125,9 @@ def test_crossed_groups_with_mixing_movement_and_a_reservoir_match_numpy(load):
         return [*ds.ravel(), *di.ravel(), (mu[:, None] * i)[[0, 2]].sum() + i[:, 0].sum() + i[0, 1] - w]
 
     wanted = solve_ivp(rates, (0, 10), [*s0.ravel(), *[1, 0] * 3, 0], rtol=1e-11, atol=1e-12).y[:, -1]
-    assert study.compartments[:3] == ("S_0_4_north", "S_0_4_south", "S_5_64_north")
-    np.testing.assert_allclose(et.simulate(study, times=[10]).states[0, 0], wanted, rtol=1e-8)
+    names = [f"{x}_{age}_{place}" for x in "SI" for age in ("0_4", "5_64", "65plus") for place in ("north", "south")]
+    values = et.simulate(study, times=[10]).values
+    np.testing.assert_allclose([values[name][0] for name in (*names, "W")], wanted, rtol=1e-8)
 
 
 def test_a_sum_of_what_is_alike_counts_every_group(load):
@@ -237,7 +238,11 @@ def flow(rate="gamma*I", **more):
         ({"groups": {"age": {"labels": AGES, "widths": [5, 60, 20]}}}, "needs 2 width", "widths"),
         ({"groups": {"age": {"labels": AGES, "widths": [5, 0]}}}, "cannot be 0", "0"),
         ({"groups": {"age": {"labels": AGES, "width": [5, 1]}}}, 'Did you mean "widths"', "width"),
-        ({"groups": {"age": {"labels": AGES, "compartments": ["S", "I"]}}, "compartments": {"R": "I"}}, "one value", "R"),
+        (
+            {"groups": {"age": {"labels": AGES, "compartments": ["S", "I"]}}, "compartments": {"R": "I"}},
+            "one value",
+            "R",
+        ),
         ({"matrices": {"c": [[1, 2], [3, 4]]}}, "3 rows of 3", "["),
         ({"matrices": {"c": [[1, 2, "1) + (2"]] * 3}}, "unexpected", "1) + (2"),
         ({"scenarios": {"a": {"gamma": [1, 2, 3]}}}, "cannot take values by group", "gamma"),
@@ -267,4 +272,4 @@ def test_the_documented_example_has_the_r0_of_its_next_generation_matrix(tmp_pat
     n = np.linalg.solve(leaving, [10, 0, 0])
     f = 0.8 * np.array([[6, 3, 1], [1, 5, 1], [1, 3, 2]]) * np.outer(n, 1 / n)
     wanted = np.abs(np.linalg.eigvals(f @ np.linalg.inv(leaving + 2 * np.eye(3)))).max()
-    assert et.analyze(tmp_path / "age.toml").r0.value == pytest.approx(wanted, rel=1e-9)
+    assert equilibrium_setting(et.load(tmp_path / "age.toml"))[1].value == pytest.approx(wanted, rel=1e-9)

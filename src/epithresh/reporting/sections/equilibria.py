@@ -167,7 +167,8 @@ def equilibria_section(analysis: Analysis, scenarios: Mapping[str, Analysis]) ->
         else "The endemic states come from a numerical search, and the list is not proved complete."
     ]
     notes += [
-        f"The total of {names(groups.short_names(study, list(law)))} is conserved, and stability is judged with it fixed."
+        f"The total of {names(groups.short_names(study, list(law)))} is conserved, and stability is judged with it "
+        "fixed."
         for law in analysis.conserved[:6]
     ]
     if analysis.counters:
