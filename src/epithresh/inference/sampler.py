@@ -4,15 +4,15 @@ The likelihood's power rises from 0 to 1. At each power the particles are resamp
 and moved by Metropolis-Hastings steps, proposed from a mixture. Every state that a particle passes through is kept
 for the next power. At power 1 the particles go on as Markov chains for as long as the caller wants draws.
 
-Runs never exchange particles, but each one's mixture is fitted to the others. Fitted to its own, it would be too dense
-at every particle in a tail, which would then leave too readily: the tails would wither in all runs alike.
+Runs never exchange particles, but a particle's mixture is always fitted to other particles. Fitted to itself too, it
+would be too dense at every particle in a tail, which would then leave too readily: the tails would wither in all runs.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from epithresh.engine.arrays import Floats, Indices
+from epithresh.engine.arrays import Flags, Floats, Indices
 from epithresh.errors import ComputationError
 from epithresh.inference.mixtures import Mixture, components_for, fit_mixture
 from epithresh.inference.priors import FARTHEST
@@ -39,7 +39,7 @@ class Sampler:
         self._shape = (RUNS, particles, size)
         self.power, self.powers, self.evaluations = 0.0, 0, 0
         self._step, self._fresh_share = 0.5, 0.7
-        self._proposals: list[Mixture] = []
+        self._proposals: list[tuple[Flags, Mixture]] = []
         self._points, self._costs, self.unsolved = self._from_prior()
         self._visited = [(self._points, self._costs)]
 
@@ -76,7 +76,7 @@ class Sampler:
             rise = _next_rise(excess, 1 - self.power) if self.powers < _MOST_POWERS else 1 - self.power
             self.power, self.powers = (self.power + rise if rise < 1 - self.power else 1.0), self.powers + 1
             weights = np.exp(-rise * excess)
-            self._refit(points, costs, weights)
+            self._refit(points, costs, weights, np.indices(self._shape[:2])[0])
             chosen = np.array([_resampled(row, self._shape[1], self._generator) for row in weights])
             self._points, self._costs = _taken(points, chosen), _taken(costs, chosen)
             self._visited = []
@@ -86,7 +86,8 @@ class Sampler:
     def adapt(self) -> None:
         """Fit the proposals again to the latest states."""
         points, costs = self._pool()
-        self._refit(points, costs, np.ones_like(costs))
+        # With no more resampling, the groups can cut across the runs. Then a clump that one run alone holds is covered.
+        self._refit(points, costs, np.ones_like(costs), np.indices(self._shape[:2])[1] % 2)
 
     def settle(self) -> int:
         """Let the chains forget how they began. Returns how many moves make a draw that owes little to the last."""
@@ -107,17 +108,19 @@ class Sampler:
     def _pool(self) -> tuple[Floats, Floats]:
         return np.hstack([points for points, _ in self._visited]), np.hstack([costs for _, costs in self._visited])
 
-    def _refit(self, points: Floats, costs: Floats, weights: Floats) -> None:
+    def _refit(self, points: Floats, costs: Floats, weights: Floats, groups: Indices) -> None:
+        """Give each group of particles a mixture fitted to the states of the other groups."""
         size, generator, count = self._shape[2], self._generator, 0
         # The prior and the guide let a run reach a region that all have lost or never found.
         rescue = [(0.02, Mixture(np.ones(1), np.zeros((1, size)), np.eye(size)[None]))]
         rescue += [(_GUIDE_SHARE, self._guide.widened(self.power))] if self._guide else []
         weights, self._proposals = weights / weights.sum(axis=1, keepdims=True), []
-        for run in range(RUNS):
-            others, cost, weight = (np.concatenate(np.delete(array, run, 0)) for array in (points, costs, weights))
-            chosen = _resampled(weight, _FITTED_POINTS, generator)
-            _, first, copies = np.unique(others[chosen, 0], return_index=True, return_counts=True)
-            others, cost, weight = others[chosen[first]], cost[chosen[first]], copies.astype(float)
+        for group in range(groups.max() + 1):
+            outside = np.resize(groups.T != group, costs.shape[::-1]).T
+            chosen = _resampled(weights[outside], _FITTED_POINTS, generator)
+            others, cost = points[outside][chosen], costs[outside][chosen]
+            _, first, copies = np.unique(others[:, 0], return_index=True, return_counts=True)
+            others, cost, weight = others[first], cost[first], copies.astype(float)
             count = count or components_for(others, weight, 32 if self.power == 1 else 8, generator)
             fitted = fit_mixture(others, weight, count, generator)
             if self.power == 1 and count > 3:
@@ -125,7 +128,7 @@ class Sampler:
                 lack = -cost - (others**2).sum(axis=1) / 2 - fitted.membership(others)[1]
                 weight *= 1 + np.exp(np.minimum(lack - np.median(lack), 2.3))
                 fitted = fit_mixture(others, weight, count, generator)
-            self._proposals.append(Mixture.joined((1 - _GUIDE_SHARE, fitted), *rescue))
+            self._proposals.append((groups == group, Mixture.joined((1 - _GUIDE_SHARE, fitted), *rescue)))
 
     def _mix(self, correlation: float) -> int:
         """Move, and tune the moves, until no score nor the cost is more correlated than this with where it began."""
@@ -147,9 +150,10 @@ class Sampler:
         """One Metropolis-Hastings step. Returns the shares of independent and of local proposals that were taken."""
         generator, shape = self._generator, self._costs.shape
         fresh = generator.uniform(size=shape) < self._fresh_share
-        steps = np.where(fresh, 1.0, np.minimum(self._step * np.exp(generator.normal(0, 0.6, shape)), 0.99))
-        parts = [q.propose(z, s, generator) for q, z, s in zip(self._proposals, self._points, steps, strict=True)]
-        points, correction = np.array([part[0] for part in parts]), np.array([part[1] for part in parts])
+        steps = np.where(fresh, 1.0, np.minimum(self._step * np.exp(generator.normal(-0.3, 0.9, shape)), 0.99))
+        points, correction = np.empty(self._shape), np.empty(shape)
+        for group, mixture in self._proposals:
+            points[group], correction[group] = mixture.propose(self._points[group], steps[group], generator)
         costs = self._evaluate(points)
         gain = self.power * (self._costs - costs) + (self._points**2 - points**2).sum(axis=2) / 2 + correction
         taken = -generator.exponential(size=shape) < gain
