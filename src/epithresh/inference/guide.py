@@ -1,9 +1,11 @@
-"""A rough picture of the whole posterior from optimisation, which the sampler uses only to propose moves.
+"""A rough picture of the whole posterior from optimisation, which gives the sampler proposals and a second start.
 
 Particles that cool from the prior can miss a sharp peak or the thin arm of a ridge, in every run alike. An optimiser
 finds those. Fitting data with fresh noise added, under a prior centred on a fresh draw, gives one point that is
 distributed about as the posterior is (randomised maximum likelihood); many such points trace the whole ridge.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,8 +15,8 @@ from epithresh.inference.mixtures import Mixture, fit_mixture
 from epithresh.inference.objective import Objective
 from epithresh.inference.priors import FARTHEST, Prior
 
-_POINTS = 160
-_COPIES = 12
+_POINTS = 240
+_COPIES = 8
 _COMPONENTS = 24
 _MOST_PEAKS = 12
 _REACH = 0.3
@@ -24,8 +26,16 @@ _SCALE = 4.0
 _HALF = np.sqrt(0.5)
 
 
-def guide_for(objective: Objective, prior: Prior, fits: Floats, generator: np.random.Generator) -> Mixture | None:
-    """A mixture in scores, from the estimates in ``fits``. None if the model has no derivatives at any of them."""
+@dataclass(frozen=True)
+class Guide:
+    """Both are in scores."""
+
+    mixture: Mixture
+    points: Floats
+
+
+def guide_for(objective: Objective, prior: Prior, fits: Floats, generator: np.random.Generator) -> Guide | None:
+    """Begins from the estimates in ``fits``. None if the model has no derivatives at any of them."""
     scores, size = prior.scores(fits), fits.shape[1]
     # At a bound a score has no effect on its value, and the optimiser could not feel the data.
     scores = np.where(np.abs(scores) < FARTHEST, scores, 2.5 * np.sign(scores))
@@ -47,7 +57,7 @@ def guide_for(objective: Objective, prior: Prior, fits: Floats, generator: np.ra
         cloud = points[rows, :, None] + roots @ generator.standard_normal((len(rows), size, _COPIES))
         cloud = cloud.swapaxes(1, 2).reshape(-1, size)
         parts.append((0.8, fit_mixture(cloud, np.ones(len(cloud)), min(_COMPONENTS, len(rows)), generator)))
-    return Mixture.joined(*parts) if parts else None
+    return Guide(Mixture.joined(*parts), points[usable & shaken if rows.size else usable]) if parts else None
 
 
 def _linearised(objective: Objective, prior: Prior, scores: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,8 @@ from epithresh.errors import require_count
 from epithresh.inference.bands import Band, predictive_bands
 from epithresh.inference.derived import Derived, derived_quantities
 from epithresh.inference.diagnostics import Summary, share_of, summarise
-from epithresh.inference.fitting import Fit, key_of, poor_fit_warning, r0_values, r0_warnings
+from epithresh.inference.fitting import Fit, key_of, r0_values, r0_warnings
+from epithresh.inference.goodness import misfit
 from epithresh.inference.sampling import DEFAULT_SAMPLES, Diagnostics, Draws, Problem, sampling_solver
 from epithresh.model.loading import StudyLike, as_study
 from epithresh.model.study import Study
@@ -108,7 +109,7 @@ def posterior(
     problem = Problem(study, solver, seed, fit)
     priors = filter(None, [problem.prior, problem.prior.other()])
     own, *others = each = [_under(problem, problem.sample(prior, samples), derived, seed) for prior in priors]
-    poor, sides = poor_fit_warning(problem.objective, problem.least_cost), {under.side for under in each}
+    poor, sides = misfit(problem.objective, problem.best), {under.side for under in each}
     notes = [text for quantity in derived for text in quantity.warnings]
     return Posterior(
         **vars(own),

@@ -14,6 +14,7 @@ import numpy as np
 
 from epithresh.engine.arrays import Flags, Floats, Indices
 from epithresh.errors import ComputationError
+from epithresh.inference.guide import Guide
 from epithresh.inference.mixtures import Mixture, components_for, fit_mixture
 from epithresh.inference.priors import FARTHEST
 
@@ -26,22 +27,23 @@ _GUIDE_SHARE = 0.25
 _MOST_POWERS = 150
 _MOST_MOVES = 24
 _FITTED_POINTS = 3000
-_PRIOR_BATCHES = 200
+_PRIOR_BATCHES = 12
+_LEAST_FROM_PRIOR = 25
 
 
 class Sampler:
     """Arrays have the shape (runs, particles, ...)."""
 
     def __init__(
-        self, costs: Costs, size: int, particles: int, guide: Mixture | None, generator: np.random.Generator
+        self, costs: Costs, size: int, particles: int, guide: Guide | None, generator: np.random.Generator
     ) -> None:
         self._function, self._guide, self._generator = costs, guide, generator
         self._shape = (RUNS, particles, size)
-        self.power, self.powers, self.evaluations = 0.0, 0, 0
+        self.power, self._powers, self.evaluations, self.unsolved = 0.0, 0, 0, 0.0
         self._step, self._fresh_share = 0.5, 0.7
         self._proposals: list[tuple[Flags, Mixture]] = []
-        self._points, self._costs, self.unsolved = self._from_prior()
-        self._visited = [(self._points, self._costs)]
+        self._points, self._costs = np.zeros(self._shape), np.full(self._shape[:2], np.inf)
+        self._visited: list[tuple[Floats, Floats]] = []
 
     def _evaluate(self, points: Floats) -> Floats:
         inside = np.abs(points).max(axis=2) < FARTHEST
@@ -50,38 +52,52 @@ class Sampler:
         self.evaluations += int(inside.sum())
         return costs
 
-    def _from_prior(self) -> tuple[Floats, Floats, float]:
-        """Draws at which the model can be solved, and the share of the prior at which it cannot."""
-        points, costs, particles = [], [], self._shape[1]
+    def _from_prior(self) -> tuple[Floats, Floats]:
+        """As many draws in each run at which the model can be solved."""
+        points, costs = [], []
         for _ in range(_PRIOR_BATCHES):
             points.append(self._generator.standard_normal(self._shape))
             costs.append(self._evaluate(points[-1]))
             solved = np.isfinite(np.hstack(costs))
-            if solved.sum(axis=1).min() >= 2 * particles:
+            if (count := solved.sum(axis=1).min()) >= 0.8 * self._shape[1]:
                 break
-        count = solved.sum(axis=1).min()
-        if count < 10:
+        self.unsolved, first = float(1 - solved.mean()), np.argsort(~solved, axis=1, kind="stable")[:, :count]
+        return _taken(np.hstack(points), first), _taken(np.hstack(costs), first)
+
+    def start(self, advance: Callable[[], None]) -> None:
+        """Bring every run to the posterior. The first begins at the guide's points, as a check on the others."""
+        self._visited = [self._from_prior()]
+        tempered = self._visited[0][1].shape[1] >= _LEAST_FROM_PRIOR
+        while tempered and self.power < 1:
+            self._cool()
+            advance()
+        self.power, guided = 1.0, 1 if tempered else RUNS
+        if self._guide:
+            points = self._generator.choice(self._guide.points, (guided, self._shape[1]))
+            costs = self._evaluate(points)
+            solved = np.isfinite(costs)
+            self._points[:guided][solved], self._costs[:guided][solved] = points[solved], costs[solved]
+        if not np.isfinite(self._costs).any(axis=1).all():
             raise ComputationError(
                 "The model can be solved almost nowhere between the bounds, so the posterior cannot be sampled. Narrow "
                 "the bounds in [fit.estimate] so that initial values stay non-negative and rates moderate."
             )
-        first = np.argsort(~solved, axis=1, kind="stable")[:, :count]
-        return _taken(np.hstack(points), first), _taken(np.hstack(costs), first), float(1 - solved.mean())
+        self._resample(self._points, self._costs, 1.0 * np.isfinite(self._costs))
+        self._visited.append((self._points, self._costs))
 
-    def temper(self, advance: Callable[[], None] = lambda: None) -> None:
-        """Go from the prior to the posterior."""
-        while self.power < 1:
-            points, costs = self._pool()
-            excess = costs - costs.min(axis=1, keepdims=True)
-            rise = _next_rise(excess, 1 - self.power) if self.powers < _MOST_POWERS else 1 - self.power
-            self.power, self.powers = (self.power + rise if rise < 1 - self.power else 1.0), self.powers + 1
-            weights = np.exp(-rise * excess)
-            self._refit(points, costs, weights, np.indices(self._shape[:2])[0])
-            chosen = np.array([_resampled(row, self._shape[1], self._generator) for row in weights])
-            self._points, self._costs = _taken(points, chosen), _taken(costs, chosen)
-            self._visited = []
-            self._mix(0.4)
-            advance()
+    def _cool(self) -> None:
+        points, costs = self._pool()
+        excess, rest = costs - costs.min(axis=1, keepdims=True), 1 - self.power
+        rise = _next_rise(excess, rest) if self._powers < _MOST_POWERS else rest
+        self.power, self._powers = (self.power + rise if rise < rest else 1.0), self._powers + 1
+        weights = np.exp(-rise * excess)
+        self._refit(points, costs, weights, np.indices(self._shape[:2])[0])
+        self._resample(points, costs, weights)
+        self._mix(0.4, _MOST_MOVES // 2)
+
+    def _resample(self, points: Floats, costs: Floats, weights: Floats) -> None:
+        chosen = np.array([_resampled(row, self._shape[1], self._generator) for row in weights])
+        self._points, self._costs, self._visited = _taken(points, chosen), _taken(costs, chosen), []
 
     def adapt(self) -> None:
         """Fit the proposals again to the latest states."""
@@ -91,10 +107,10 @@ class Sampler:
 
     def settle(self) -> int:
         """Let the chains forget how they began. Returns how many moves make a draw that owes little to the last."""
-        for _ in range(3):
+        for attempt in range(3):
             self.adapt()
-            moves = self._mix(0.3)
-            if moves <= 2:
+            moves = self._mix(0.3, _MOST_MOVES)
+            if moves <= 2 and attempt:
                 break
         return moves
 
@@ -113,7 +129,7 @@ class Sampler:
         size, generator, count = self._shape[2], self._generator, 0
         # The prior and the guide let a run reach a region that all have lost or never found.
         rescue = [(0.02, Mixture(np.ones(1), np.zeros((1, size)), np.eye(size)[None]))]
-        rescue += [(_GUIDE_SHARE, self._guide.widened(self.power))] if self._guide else []
+        rescue += [(_GUIDE_SHARE, self._guide.mixture.widened(self.power))] if self._guide else []
         weights, self._proposals = weights / weights.sum(axis=1, keepdims=True), []
         for group in range(groups.max() + 1):
             outside = np.resize(groups.T != group, costs.shape[::-1]).T
@@ -130,10 +146,10 @@ class Sampler:
                 fitted = fit_mixture(others, weight, count, generator)
             self._proposals.append((groups == group, Mixture.joined((1 - _GUIDE_SHARE, fitted), *rescue)))
 
-    def _mix(self, correlation: float) -> int:
+    def _mix(self, correlation: float, most: int) -> int:
         """Move, and tune the moves, until no score nor the cost is more correlated than this with where it began."""
         before = self._ranks()
-        for moves in range(1, _MOST_MOVES + 1):  # noqa: B007
+        for moves in range(1, most + 1):  # noqa: B007
             fresh, local = self._move()
             self._step = float(np.clip(self._step * np.exp(1.5 * (local - 0.35)), 1e-4, 0.8))
             self._fresh_share = float(np.clip(0.25 + 3 * fresh, 0.25, 0.8))

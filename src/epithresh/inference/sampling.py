@@ -27,7 +27,8 @@ _STARTS = 64
 _STEP_LIMITS = (1000, 8000, 64_000, None)
 _AUDITED = 16
 _MOST_MOVES = 300
-_PROBABILITY_ERROR = 0.01
+_MOST_SHORTFALL = 2.5
+_PROBABILITY_ERROR = 0.008
 _END_ERROR = 0.017
 """Of the width of R0's interval, on a logarithmic scale."""
 
@@ -150,6 +151,8 @@ class _Attempt:
         self._problem, self._prior, self._samples, self._generator = problem, prior, samples, generator
         self._limited, self._objective = steps is not None, problem.objective.limited(steps)
         self._effort = math.sqrt(samples / DEFAULT_SAMPLES)
+        # Precision beyond what a sound answer needs is pursued for less long in a large model, whose solves are slow.
+        self._patience = min(max(5 / len(problem.study.compartments), 0.15), 1.0)
         self._refused: list[Floats] = []
 
     def _rows(self, scores: Floats) -> Floats:
@@ -163,15 +166,17 @@ class _Attempt:
     def run(self, fits: Floats) -> Draws | None:
         """The draws, or None if the limit on steps would have biased them."""
         size = fits.shape[1]
-        particles = math.ceil(max(250, 40 * size) * max(self._effort, 0.5))
+        particles = math.ceil(max(250, 25 * size) * max(self._effort, 0.5))
         with progress("Sampling the posterior", 40) as advance:
             guide = guide_for(self._objective, self._prior, fits, self._generator)
             sampler = Sampler(self._costs, size, particles, guide, self._generator)
-            sampler.temper(advance)
+            sampler.start(advance)
             scores, costs, r0, mixing = self._chains(sampler, math.ceil(self._samples / RUNS / particles), advance)
         if self._limited and self._shuts_out_good_fits(scores.reshape(-1, size), costs.ravel()):
             return None
         problems = mixing.problems()
+        if _shortfall(r0) * min(self._effort, 1.0) > _MOST_SHORTFALL:
+            problems.append("the Monte Carlo error of R0's probability or interval stayed large")
         if np.median(costs) > self._problem.least_cost + size + 30:
             problems.append("the draws fit the data far worse than the best fit does")
         counts = RUNS, costs.size, mixing.effective_samples, mixing.r_hat, sampler.evaluations, sampler.unsolved
@@ -194,23 +199,15 @@ class _Attempt:
                 )
             scores, costs, r0 = (np.stack(arrays, axis=2) for arrays in zip(*steps[-kept:], strict=True))
             mixing = Mixing.of([*np.moveaxis(scores, 3, 0), *([r0] if np.ptp(r0) > 1e-9 else [])])
-            if length >= most or self._is_precise(mixing, r0):
+            shortfall = _shortfall(r0) * self._effort
+            sound = not mixing.problems() and shortfall <= _MOST_SHORTFALL
+            precise = shortfall <= 1 and mixing.r_hat <= 1.01 and mixing.effective_samples >= self._samples / 4
+            if length >= most or (sound and (precise or length >= most * self._patience)):
                 return scores, costs, r0, mixing
             sampler.adapt()
             length = math.ceil(min(1.6 * length, most))
             kept = max(kept, length - length // 5)
             advance()
-
-    def _is_precise(self, mixing: Mixing, r0: Floats) -> bool:
-        if mixing.problems() or mixing.r_hat > 1.01 or mixing.effective_samples < self._samples / 4:
-            return False
-        if not (r0 > 0).any():
-            return True
-        logs = summarise(np.log(np.maximum(r0, 1e-3 * np.nanmedian(r0[r0 > 0]))))
-        return (
-            share_of(r0 > 1, np.isfinite(r0))[1] * self._effort <= _PROBABILITY_ERROR
-            and max(logs.errors.values()) * self._effort <= _END_ERROR * (logs.upper - logs.lower) + 1e-9
-        )
 
     def _shuts_out_good_fits(self, scores: Floats, costs: Floats) -> bool:
         """Solve, with no limit, the refused proposals that lie nearest to the draws."""
@@ -225,3 +222,12 @@ class _Attempt:
         nearest = refused[np.argsort(-nearness, kind="stable")[:_AUDITED]]
         depths = self._problem.objective.limited(None).costs(self._rows(nearest)) + (nearest**2).sum(axis=1) / 2
         return bool(depths.min() < np.quantile(costs + (scores**2).sum(axis=1) / 2, 0.995))
+
+
+def _shortfall(r0: Floats) -> float:
+    """The Monte Carlo error of R0's figures, as a multiple of what is aimed for by default."""
+    if not (r0 > 0).any():
+        return 0.0
+    logs = summarise(np.log(np.maximum(r0, 1e-3 * np.median(r0[r0 > 0]))))
+    ends = max(logs.errors.values()) / (_END_ERROR * (logs.upper - logs.lower) + 1e-9)
+    return max(ends, share_of(r0 > 1, np.isfinite(r0))[1] / _PROBABILITY_ERROR)
