@@ -20,6 +20,7 @@ class _ProjectionTable(TimingTable):
     until: Moment | None = None
     count: dict[str, str] = Field(default_factory=dict)
     show: list[str] = Field(default_factory=list)
+    leave_out: list[str] = Field(default_factory=list)
     combine: dict[str, list[str]] = Field(default_factory=dict)
 
 
@@ -63,6 +64,10 @@ def read_projection(study: Study) -> ProjectionPlan:
     scenarios, left_out = _scenarios(study, usual)
     for name, parts in table.combine.items():
         scenarios[name] = _combined(study, name, parts, scenarios, left_out)
+    for i, name in enumerate(table.leave_out):
+        known = Names(each for each in (*scenarios, *left_out) if each != STATUS_QUO)
+        name = known.require(name, "scenario", document.place("projection", "leave_out", i))
+        (scenarios if name in scenarios else left_out).pop(name)
     until = max((target.by for target in targets.values() if target.by > usual[0]), default=None)
     if table.until is not None:
         place = document.place("projection", "until")

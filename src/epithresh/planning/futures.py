@@ -1,6 +1,6 @@
 """Solving what lies ahead for rows of parameters. The past is solved once, and every scenario continues from it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from epithresh.engine.arrays import Floats, chunks
 from epithresh.engine.functions import NO_STATE, Function
 from epithresh.engine.integration import Solver, integrate
 from epithresh.errors import InputError
+from epithresh.inference.fitting import r0_values
 from epithresh.model.expressions import exact, symbol
 from epithresh.model.interventions import Change, Kind
 from epithresh.model.model import Event, Model
@@ -27,15 +28,17 @@ _MOST_NUMBERS = 10_000_000
 class Futures:
     """The outputs are the expressions ``texts``, then the sum of each flow in ``counts`` since the time ``branch``."""
 
-    def __init__(self, study: Study, plan: ProjectionPlan, texts: Sequence[str], solver: Solver) -> None:
+    def __init__(self, study: Study, plan: ProjectionPlan, texts: Sequence[str], branch: float, solver: Solver) -> None:
         self.study, self.plan, self.texts, self.solver = study, plan, list(texts), solver
         changes = [pair for scenario in plan.scenarios.values() for pair in scenario.changes.items()]
         kinds: list[tuple[str, Kind]] = [(name, change.kind) for name, change in changes]
-        kinds += [(name, lever.kind) for lever in plan.levers.values() for name in lever.parameters]
+        for lever in plan.levers.values():
+            # In a mix, a lever is not allowed to undo what would be done anyway.
+            ways: list[Kind] = ["at_least", "at_most"] if lever.kind == "to" and len(plan.levers) > 1 else [lever.kind]
+            kinds += [(name, kind) for name in lever.parameters for kind in ways]
         self.steered = steered = Steered(study, kinds)
-        starts = [*(change.start for _, change in changes), *(lever.start for lever in plan.levers.values())]
-        self.branch = min([plan.start, *starts])
-        """The time up to which all scenarios are the same."""
+        self.branch = branch
+        """The time before which nothing is changed."""
         flows = {name: steered.expression(text) for name, text in plan.counts.items()}
         flows = flows or _infections(study, steered.model)
         self.counts, sums, model = list(flows), tuple(f"total {i}" for i in range(len(flows))), steered.model
@@ -51,12 +54,13 @@ class Futures:
         self.expressions = [*map(steered.expression, texts), *flows.values()]
         self._outputs = Function(self._model, [*self.expressions[: len(texts)], *map(symbol, sums)])
         self._frozen: dict[float, Model] = {}
+        self._generations: dict[Hashable, NextGeneration | None] = {}
         self._others: dict[tuple[sp.Expr, ...], Futures] = {}
 
     def for_study(self, study: Study) -> "Futures":
         """The same for the study with other initial values."""
         if study.model.initial not in self._others:
-            self._others[study.model.initial] = Futures(study, self.plan, self.texts, self.solver)
+            self._others[study.model.initial] = Futures(study, self.plan, self.texts, self.branch, self.solver)
         return self._others[study.model.initial]
 
     def past(self, p: Floats, times: Floats) -> tuple[Floats, Floats]:
@@ -75,15 +79,20 @@ class Futures:
         outputs = self._outputs(states, rows[:, None], t=times)
         return np.where(np.isfinite(states).all(axis=2, keepdims=True) & np.isfinite(outputs), outputs, np.nan)
 
-    def generation(self, rows: Floats, time: float) -> NextGeneration | None:
-        """The means to compute R0 near these rows from the rates at that time, if the model has one."""
-        model = self._frozen.setdefault(time, replace(self.steered.model, as_of=time))
-        typical = np.where(np.ptp(rows, axis=0) == 0, rows[0], rows.mean(axis=0))
-        parameters = dict(zip(model.parameters, typical.tolist(), strict=True))
-        try:
-            return NextGeneration(replace(self.study, model=model, parameters=parameters))
-        except (NoDiseaseFreeState, InputError):
-            return None
+    def r0(self, rows: Floats, time: float, key: Hashable, typical: Callable[[], Floats]) -> Floats:
+        """R0 from the rates at that time; NaN where there is none.
+
+        The structure of the disease-free state is read once for each ``key``, from the mean of some typical rows.
+        """
+        if (time, key) not in self._generations:
+            model, some = self._frozen.setdefault(time, replace(self.steered.model, as_of=time)), typical()
+            middle = np.where(np.ptp(some, axis=0) == 0, some[0], some.mean(axis=0))
+            study = replace(self.study, model=model, parameters=dict(zip(model.parameters, middle, strict=True)))
+            try:
+                self._generations[time, key] = NextGeneration(study)
+            except (NoDiseaseFreeState, InputError):
+                self._generations[time, key] = None
+        return r0_values(self._generations[time, key], rows)
 
     def values_of(self, names: Iterable[str], p: Floats, time: float) -> Floats:
         """What these parameters would be at that time without any change: shape (rows, names)."""

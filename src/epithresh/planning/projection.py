@@ -22,6 +22,7 @@ from epithresh.model.targets import Target
 from epithresh.planning.attainment import Attainment, Course, When, relative, times_met
 from epithresh.planning.cautions import cautions
 from epithresh.planning.ensemble import Basis, Chance, Ensemble, Spread, ensemble_of
+from epithresh.planning.extremes import extreme_rows
 from epithresh.planning.futures import Futures
 from epithresh.planning.runs import Run, Runs, key_times, time_grid
 from epithresh.results import INTERNAL, Result
@@ -91,8 +92,8 @@ def project(
     file's values are used alone. ``fit`` takes an earlier fit, profile or posterior, and saves repeating it.
     """
     study, solver = as_study(study), Solver(engine, workers=workers)
-    end = end_of(study, until)
-    return replace(projected(study, ensemble_of(study, fit, evaluate, samples, seed, solver), end, solver), seed=seed)
+    end, ensemble = end_of(study, until), ensemble_of(study, fit, evaluate, samples, seed, solver)
+    return replace(projected(study, ensemble, end, solver, extremes=True), seed=seed)
 
 
 def end_of(study: Study, until: Moment | None) -> float:
@@ -105,11 +106,20 @@ def end_of(study: Study, until: Moment | None) -> float:
     return plan.until
 
 
-def projected(study: Study, ensemble: Ensemble, until: float, solver: Solver, *, r0: bool = True) -> Projection:
-    """The projection for given rows of parameters. Leaving out R0 saves time on a large model."""
+def projected(
+    study: Study, ensemble: Ensemble, until: float, solver: Solver, *, r0: bool = True, extremes: bool = False
+) -> Projection:
+    """The projection for given rows of parameters. Leaving out R0 saves time on a large model.
+
+    With ``extremes``, a compatible set is first searched for the fits at which each result is least and greatest.
+    """
     plan = read_projection(study)
     shown = _shown(study, plan)
-    futures = Futures(study, plan, list(dict.fromkeys([*shown.values(), *_observables(plan)])), solver)
+    texts = list(dict.fromkeys([*shown.values(), *(target.observable for target in plan.targets.values())]))
+    starts = [change.start for scenario in plan.scenarios.values() for change in scenario.changes.values()]
+    futures = Futures(study, plan, texts, min([plan.start, *starts]), solver)
+    if extremes and ensemble.profile:
+        ensemble = _with_extremes(futures, ensemble, ensemble.profile, until)
     times = time_grid(futures, until)
     judge = _Judge(futures, ensemble, times, until, shown)
     if judge.status_quo.failed == len(ensemble.p):
@@ -143,8 +153,12 @@ def projected(study: Study, ensemble: Ensemble, until: float, solver: Solver, *,
     return replace(result, warnings=(*ensemble.warnings, *notes, *judge.gaps))
 
 
-def _observables(plan: ProjectionPlan) -> list[str]:
-    return [target.observable for target in plan.targets.values()]
+def _with_extremes(futures: Futures, ensemble: Ensemble, profile: Profile, until: float) -> Ensemble:
+    def both_ends(p: Floats) -> Floats:
+        numbers = Runs(futures, p, key_times(futures, until), until).reported()
+        return np.hstack([numbers, -numbers])
+
+    return replace(ensemble, p=np.vstack([ensemble.p, extreme_rows(profile, ensemble.p, both_ends, futures.solver)]))
 
 
 def _shown(study: Study, plan: ProjectionPlan) -> dict[str, str]:

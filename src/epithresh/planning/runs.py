@@ -103,8 +103,17 @@ class Runs:
     def r0(self, name: str) -> Floats:
         """R0 from the rates at the end of the projection; NaN where there is none."""
         futures, rows = self._continued(self._futures.plan.scenarios[name])
-        generation = futures.generation(rows, self._until)
-        return generation.values(rows) if generation else np.full(len(rows), np.nan)
+        return futures.r0(rows, self._until, name, lambda: rows)
+
+    def reported(self) -> Floats:
+        """A column for each number of a projection that has a range."""
+        usual, columns = self.run(STATUS_QUO).totals, []
+        for name in self._futures.plan.scenarios:
+            run = self.run(name)
+            with np.errstate(all="ignore"):
+                columns += [run.totals, usual - run.totals, run.totals / usual, self.r0(name), *run.margins.values()]
+            columns.append(run.outputs[:, self._at(self._until)])
+        return np.column_stack(columns)
 
     def _at(self, time: float) -> int:
         return int(np.searchsorted(self._times, time))

@@ -1,6 +1,205 @@
-from epithresh.planning.inverse import Plan
-from epithresh.reporting.blocks import Section
+"""A plan: what it takes to reach each target."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import groupby
+
+from epithresh.planning.answers import Answer, Goal
+from epithresh.planning.inverse import LeverRange, Plan
+from epithresh.planning.trials import R0
+from epithresh.reporting.blocks import (
+    Block,
+    Cell,
+    Paragraph,
+    Section,
+    Table,
+    listed,
+    name,
+    number,
+    r0_number,
+    warnings_of,
+)
+from epithresh.reporting.outlook import (
+    amount,
+    basis_text,
+    capital,
+    chance_text,
+    doubt_text,
+    level_text,
+    moved_by_prior,
+    probability_text,
+    spread_text,
+    time_text,
+    timing_text,
+    with_deadline,
+)
+from epithresh.reporting.sections.threshold import split_note
+
+Naming = Callable[[str], str]
+_STATUSES = {"reached": "enough", "already_met": "met anyway", "unreachable": "not enough"}
+
+
+def safe_value(result: Plan, answer: Answer, key: str) -> str:
+    """Rounded towards the side that helps, so that the number shown is itself enough."""
+    value, lever, digits = (
+        answer.values[key],
+        result.levers[key],
+        {"values": 6, "compatible": 4, "posterior": 2}[result.basis],
+    )
+    if value and value not in (lever.lower, lever.upper) and answer.status != "unreachable":
+        # A narrow range needs more digits.
+        step = 10.0 ** (math.floor(math.log10(min(abs(value), 3 * (lever.upper - lever.lower)))) - digits + 1)
+        side = -1 if answer.helps_by[key] == "falling" else 1
+        value = min(max(side * math.ceil(side * value / step - 1e-4) * step, lever.lower), lever.upper)
+        digits = 10
+    return number(value, digits if digits == 10 else 6) + " times its usual value" * (lever.kind == "factor")
+
+
+def is_unmoved(result: Plan, answer: Answer, key: str) -> bool:
+    """Whether a mix leaves this lever as it would have been."""
+    (dial,) = (dial for dial in answer.dials if dial.name == key)
+    side = -1 if answer.helps_by[key] == "falling" else 1
+    moves = side * (answer.values[key] - dial.present)
+    return len(answer.values) > 1 and bool((moves <= 1e-9 * (dial.upper - dial.lower)).all())
+
+
+def _setting_text(result: Plan, answer: Answer, naming: Naming) -> str:
+    moved = [key for key in answer.values if not is_unmoved(result, answer, key)]
+    return listed([f"{naming(key)} at {safe_value(result, answer, key)}" for key in moved]) or "every lever as it is"
+
+
+def goal_text(result: Plan, goal: Goal) -> str:
+    texts = ["R0 below 1" if key == R0 else with_deadline(result.study, result.targets[key]) for key in goal]
+    return listed(texts) if len(goal) < 3 else f"all {len(goal)} targets at once"
+
+
+def _level_form(result: Plan, key: str) -> Callable[[float], str]:
+    return partial(r0_number, digits=3) if key == R0 else partial(level_text, result.targets[key])
+
+
+def _levels_text(result: Plan, answer: Answer) -> str:
+    return "; ".join(spread_text(level, result.basis, _level_form(result, key)) for key, level in answer.levels.items())
+
+
+def _best_text(result: Plan, answer: Answer, naming: Naming) -> str:
+    if set(answer.helps_by.values()) == {"none"}:
+        return f"{listed([naming(key) for key in answer.values])} makes no difference to it"
+    gives = []
+    if len(answer.targets) == 1:
+        target = result.targets[answer.targets[0]]
+        against = (
+            "" if target.relative_to is None else f" of the level in {time_text(result.study, target.relative_to)}"
+        )
+        gives.append(f"gives {_levels_text(result, answer)}{against}")
+    if answer.chance.probability is not None:
+        gives.append(f"has a chance of {probability_text(answer.chance.probability)}")
+    elif answer.chance.holds_for == "some" and result.basis == "compatible":
+        gives.append("is enough for some of the compatible fits only")
+    return f"the best is {_setting_text(result, answer, naming)}" + (f", which {listed(gives)}" if gives else "")
+
+
+def answer_text(result: Plan, answers: Sequence[Answer], naming: Naming = name) -> str:
+    """What the answers for one goal come to."""
+    enough = [answer for answer in answers if answer.status != "unreachable"]
+    if not enough:
+        return f"nothing within the bounds is enough; {_best_text(result, answers[-1], naming)}"
+    if enough[0].status == "already_met":
+        spare = [a for a in enough if len(a.values) == 1 and set(a.helps_by.values()) <= {"rising", "falling"}]
+        spare = [
+            a for a in spare for key in a.values if result.levers[key].lower < a.values[key] < result.levers[key].upper
+        ]
+        least = ", or with ".join(_setting_text(result, answer, naming) for answer in spare)
+        return "nothing more needs doing" + (f"; it would still just be reached with {least}" if spare else "")
+    cost = "" if enough[0].cost is None else f", at an added cost of {amount(enough[0].cost, 4)}"
+    if len(enough[0].values) > 1:
+        lead = "the cheapest mix found is" if cost else "no one lever is enough, but together it takes"
+        return f"{lead} {_setting_text(result, enough[0], naming)}{cost}"
+    ways = [
+        f"{naming(key)} at {safe_value(result, answer, key)} or {'less' if way == 'falling' else 'more'}"
+        if answer.steady
+        else f"{naming(key)} at {safe_value(result, answer, key)}"
+        for answer in enough
+        for key, way in answer.helps_by.items()
+    ]
+    return f"it takes {', or else '.join(ways)}{cost}"
+
+
+def by_goal(result: Plan) -> dict[Goal, list[Answer]]:
+    return {goal: list(answers) for goal, answers in groupby(result.answers, lambda answer: answer.targets)}
+
+
+def assurance_text(result: Plan) -> str:
+    if result.probability is not None:
+        return f"with a chance of {number(100 * result.probability)}%"
+    return "for every compatible fit" if result.basis == "compatible" else ""
+
+
+def _findings(result: Plan) -> Iterator[str]:
+    yield from doubt_text(result.doubts)
+    for goal, answers in by_goal(result).items():
+        wanted = ", ".join(filter(None, [goal_text(result, goal), assurance_text(result)]))
+        yield f"{capital(wanted)}: {answer_text(result, answers)}."
+    weaker = [
+        answer.chance.other_prior
+        for answer in result.answers
+        if answer.status != "unreachable" and answer.chance.other_prior is not None and result.probability
+        if moved_by_prior(answer.chance) and answer.chance.other_prior < result.probability
+    ]
+    if weaker:
+        yield (
+            "The answers depend on the prior. With uniform and log-uniform exchanged, the chance that one of them is "
+            f"enough falls to {probability_text(min(weaker))}."
+        )
+    yield basis_text(result.study, result.basis, result.parameter_sets)
+
+
+def _lever_row(result: Plan, key: str, lever: LeverRange) -> list[Cell]:
+    bounds = f"{number(lever.lower, 4)} to {number(lever.upper, 4)}" + ", as a factor" * (lever.kind == "factor")
+    present, timing = spread_text(lever.present, result.basis), timing_text(result.study, lever.start, lever.end)
+    return [name(key), present, bounds, timing, *([] if lever.cost is None else [lever.cost])]
+
+
+def _answer_table(result: Plan, index: int, goal: Goal, answers: Sequence[Answer]) -> Table:
+    uncertain, other = result.basis != "values", answers[0].chance.other_prior is not None
+    usual = "; ".join(spread_text(result.status_quo[key], result.basis, _level_form(result, key)) for key in goal)
+    rows: list[list[Cell]] = []
+    for answer in answers:
+        chance = answer.chance
+        error = f" ± {100 * chance.error:.1f}" if chance.error and 0.01 <= (chance.probability or 0) <= 0.99 else ""
+        row: list[Cell] = [_setting_text(result, answer, name), _STATUSES[answer.status]]
+        row += [_levels_text(result, answer)] * (len(goal) == 1) + [
+            chance_text(chance, result.basis) + error
+        ] * uncertain
+        rows.append(row + ([] if chance.other_prior is None else [probability_text(chance.other_prior)]))
+    header = ["Setting", "Result", *["Level then"] * (len(goal) == 1)]
+    header += ["Checked chance" if result.probability else "Reached by"] * uncertain + ["With the other priors"] * other
+    caption = f"{capital(goal_text(result, goal))}." + f" The status quo gives {usual}." * (len(goal) == 1)
+    return Table(f"plan-{index + 1}", caption, header, rows)
+
+
+def _notes(result: Plan) -> Iterator[Block]:
+    if result.probability:
+        yield Paragraph(
+            "Half of the draws are used for the search. Chances and levels come from the other half, and after ± comes "
+            "the Monte Carlo error in percentage points."
+        )
+    if any(len(answer.values) > 1 and answer.cost is None for answer in result.answers):
+        yield Paragraph("Without costs, levers that act together all go equally far. Give --cost for the cheapest mix.")
+    if R0 in result.targets:
+        time = time_text(result.study, result.targets[R0].by)
+        yield Paragraph(
+            f"R0 is that of the rates as they would be from {time} on. "
+            * result.study.model.depends_on_time
+            + "With R0 below 1 a few cases cannot start an epidemic. That does not say how soon an established "
+            'infection fades, nor, if the threshold is backward, that it does: see "epithresh bifurcate".'
+        )
+        yield from split_note(result.new_infections, result.study)
 
 
 def inverse_sections(result: Plan) -> list[Section]:
-    raise NotImplementedError
+    rows = [_lever_row(result, key, lever) for key, lever in result.levers.items()]
+    header = ["Lever", "Without a change", "Bounds", "Moved", "Cost of moving it by 1"][: len(rows[0])]
+    blocks: list[Block] = [*warnings_of(result.warnings), Table("levers", "The levers.", header, rows)]
+    blocks += [_answer_table(result, i, goal, answers) for i, (goal, answers) in enumerate(by_goal(result).items())]
+    return [Section("What it takes", [*blocks, *_notes(result)], list(_findings(result)))]

@@ -248,7 +248,7 @@ def projection_sections(result: Projection) -> list[Section]:
     if result.basis != "values" and len(result.scenarios) > 1:
         paired = "What is averted is worked out for each parameter set in turn, against its own status quo."
         blocks.append(Paragraph(paired, detail=True))
-    blocks += [*_r0_table(result), *split_note(result.new_infections)]
+    blocks += [*_r0_table(result), *split_note(result.new_infections, result.study)]
     return [Section("Projections", blocks, list(_findings(result)))]
 
 
