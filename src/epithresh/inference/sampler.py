@@ -132,7 +132,7 @@ class Sampler:
         rescue += [(_GUIDE_SHARE, self._guide.mixture.widened(self.power))] if self._guide else []
         weights, self._proposals = weights / weights.sum(axis=1, keepdims=True), []
         for group in range(groups.max() + 1):
-            outside = np.resize(groups.T != group, costs.shape[::-1]).T
+            outside = np.resize(group != groups.T, costs.shape[::-1]).T
             chosen = _resampled(weights[outside], _FITTED_POINTS, generator)
             others, cost = points[outside][chosen], costs[outside][chosen]
             _, first, copies = np.unique(others[:, 0], return_index=True, return_counts=True)
@@ -176,7 +176,8 @@ class Sampler:
         self._points = np.where(taken[:, :, None], points, self._points)
         self._costs = np.where(taken, costs, self._costs)
         self._visited.append((self._points, self._costs))
-        return (taken & fresh).sum() / max(fresh.sum(), 1), (taken & ~fresh).sum() / max((~fresh).sum(), 1)
+        first, second = (np.sum(taken & kind) / max(np.sum(kind), 1) for kind in (fresh, ~fresh))
+        return float(first), float(second)
 
 
 def _taken(values: Floats, chosen: Indices) -> Floats:

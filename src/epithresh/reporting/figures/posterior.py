@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure as Canvas
 
-_LOOKS = ((BLUE, "The study's priors"), (ORANGE, "The other priors"))
+LOOKS = ((BLUE, "The study's priors"), (ORANGE, "The other priors"))
 _MOST_PAIRED = 6
 _MOST_DENSITIES = 9
 _DOTS = 1200
@@ -45,7 +45,7 @@ def _scale(axes: "Axes", which: str, edges: Floats, logarithmic: bool, ticks: in
 
 
 def _histograms(axes: "Axes", result: Posterior, name: str, edges: Floats) -> None:
-    for under, (colour, label) in zip(result.under_each_prior, _LOOKS, strict=False):
+    for under, (colour, label) in zip(result.under_each_prior, LOOKS, strict=False):
         if name in under.draws:
             shares = np.histogram(under.draws[name], edges)[0] / under.draws[name].size
             axes.stairs(shares, edges, color=colour, fill=True, alpha=0.25)
@@ -88,7 +88,7 @@ def draw_pairs(result: Posterior, canvas: "Canvas") -> None:
         if row == column:
             _histograms(axes, result, names[row], scales[row][0])
         else:
-            for under, (colour, _) in reversed(list(zip(result.under_each_prior, _LOOKS, strict=False))):
+            for under, (colour, _) in reversed(list(zip(result.under_each_prior, LOOKS, strict=False))):
                 if {names[column], names[row]} <= under.draws.keys():
                     x, y = (under.draws[names[i]].ravel() for i in (column, row))
                     every = max(len(x) // _DOTS, 1)
