@@ -65,7 +65,8 @@ class Mix:
         margins = trial.margins(self.dials, self.values(tried))
         scores = trial.scored(margins, self._goal)
         if scores.min() > 0:
-            return self.values(tried[scores <= scores.min() + NOISE])[0], False
+            best = tried[scores <= scores.min() + NOISE]
+            return self.values(best)[(best > 0).sum(axis=1).argmin()], False
         sure = tried[scores <= 0][0]
         point = boundaries(score, nothing, sure[None], tolerance)[0]
         if costed:

@@ -18,7 +18,12 @@ _MOVED_PROBABILITY = 0.1
 def capital(text: str) -> str:
     """A sentence's first letter raised, unless its first word has capitals of its own or could be a symbol."""
     first = text.split(" ", 1)[0]
-    return text[:1].upper() + text[1:] if first.isalpha() and first.islower() else text
+    return text[:1].upper() + text[1:] if first.replace("-", "").isalpha() and first.islower() else text
+
+
+def lowered(text: str) -> str:
+    """A label as it stands within a sentence. A name such as "Hepatitis B" or "HBsAg" keeps its capitals."""
+    return text[:1].lower() + text[1:] if len(text) > 3 and text[1:].islower() else text
 
 
 def words(key: str) -> str:
@@ -28,7 +33,7 @@ def words(key: str) -> str:
 def label_of(study: Study, key: str) -> str:
     """A model's name in the study's own words."""
     grouped = study.document.grouping.texts["labels"] if study.document.grouping else {}
-    return study.labels.get(key) or grouped.get(key) or words(key)
+    return study.labels.get(key) or grouped.get(key) or (words(key) if key.isidentifier() else key)
 
 
 def scenario_text(key: str) -> str:
@@ -53,6 +58,12 @@ def amount(value: float, digits: int = 3) -> str:
 def share(value: float) -> str:
     """A fraction in percent, which is 100% only if it is."""
     return f"{amount(100 * value, 2 if abs(value) < 0.99 else 3)}%" if math.isfinite(value) else "–"
+
+
+def value_in_words(study: Study, key: str, value: float) -> str:
+    """A parameter's value with its unit. Shares are given in percent."""
+    unit = study.units.get(key, "")
+    return f"{number(100 * value)}%" if unit.startswith("share") else f"{number(value)} {unit}".strip()
 
 
 def spread_text(spread: Spread, basis: Basis, form: Callable[[float], str] = amount) -> str:
@@ -101,7 +112,7 @@ def target_text(study: Study, target: Target) -> str:
     """What is to be reached, without the deadline."""
     if target.label:
         return target.label
-    what, side = label_of(study, target.observable), words(target.side)
+    what, side = lowered(label_of(study, target.observable)), words(target.side)
     if target.relative_to is None:
         unit = "%" if target.per == 100 else f" {target.unit}".rstrip()
         return f"{what} {side} {number(target.bound * target.per)}{unit}"

@@ -7,7 +7,7 @@ from itertools import groupby
 
 from epithresh.planning.answers import Answer, Goal
 from epithresh.planning.inverse import LeverRange, Plan
-from epithresh.planning.trials import R0
+from epithresh.planning.trials import R0, Dial
 from epithresh.reporting.blocks import (
     Block,
     Cell,
@@ -16,57 +16,62 @@ from epithresh.reporting.blocks import (
     Table,
     listed,
     name,
+    names,
     number,
     r0_number,
     warnings_of,
 )
 from epithresh.reporting.outlook import (
     amount,
+    at_text,
     basis_text,
     capital,
     chance_text,
     doubt_text,
+    label_of,
     level_text,
+    lowered,
     moved_by_prior,
     probability_text,
     spread_text,
     time_text,
     timing_text,
+    value_in_words,
     with_deadline,
 )
 from epithresh.reporting.sections.threshold import split_note
 
-Naming = Callable[[str], str]
+_DIGITS = {"values": 6, "compatible": 4, "posterior": 2}
 _STATUSES = {"reached": "enough", "already_met": "met anyway", "unreachable": "not enough"}
 
 
-def safe_value(result: Plan, answer: Answer, key: str) -> str:
+def _safe_value(result: Plan, answer: Answer, key: str) -> float:
     """Rounded towards the side that helps, so that the number shown is itself enough."""
-    value, lever, digits = (
-        answer.values[key],
-        result.levers[key],
-        {"values": 6, "compatible": 4, "posterior": 2}[result.basis],
-    )
-    if value and value not in (lever.lower, lever.upper) and answer.status != "unreachable":
-        # A narrow range needs more digits.
-        step = 10.0 ** (math.floor(math.log10(min(abs(value), 3 * (lever.upper - lever.lower)))) - digits + 1)
-        side = -1 if answer.helps_by[key] == "falling" else 1
-        value = min(max(side * math.ceil(side * value / step - 1e-4) * step, lever.lower), lever.upper)
-        digits = 10
-    return number(value, digits if digits == 10 else 6) + " times its usual value" * (lever.kind == "factor")
-
-
-def is_unmoved(result: Plan, answer: Answer, key: str) -> bool:
-    """Whether a mix leaves this lever as it would have been."""
-    (dial,) = (dial for dial in answer.dials if dial.name == key)
+    value, lever = answer.values[key], result.levers[key]
+    if not value or value in (lever.lower, lever.upper):
+        return value
+    # A narrow range needs more digits.
+    size = min(abs(value), lever.upper - lever.lower)
+    step = 10.0 ** (math.floor(math.log10(size)) - _DIGITS[result.basis if answer.steady else "values"] + 1)
     side = -1 if answer.helps_by[key] == "falling" else 1
-    moves = side * (answer.values[key] - dial.present)
-    return len(answer.values) > 1 and bool((moves <= 1e-9 * (dial.upper - dial.lower)).all())
+    return min(max(side * math.ceil(side * value / step - 1e-4) * step, lever.lower), lever.upper)
 
 
-def _setting_text(result: Plan, answer: Answer, naming: Naming) -> str:
-    moved = [key for key in answer.values if not is_unmoved(result, answer, key)]
-    return listed([f"{naming(key)} at {safe_value(result, answer, key)}" for key in moved]) or "every lever as it is"
+def _is_moved(answer: Answer, dial: Dial) -> bool:
+    side = -1 if answer.helps_by[dial.name] == "falling" else 1
+    return bool((side * (answer.values[dial.name] - dial.present) > 1e-9 * (dial.upper - dial.lower)).any())
+
+
+def _setting_text(result: Plan, answer: Answer, in_words: bool = False) -> str:
+    """The levers and their values. Those that a mix leaves alone are left out."""
+    study, texts = result.study, []
+    for dial in (dial for dial in answer.dials if len(answer.dials) == 1 or _is_moved(answer, dial)):
+        value = _safe_value(result, answer, dial.name)
+        shown = value_in_words(study, dial.name, value) if in_words else number(value, 10)
+        if dial.kind == "factor":
+            shown = f"{number(value, 10)} times its usual value"
+        texts.append(f"{lowered(label_of(study, dial.name)) if in_words else name(dial.name)} at {shown}")
+    return listed(texts) or "every lever as it is"
 
 
 def goal_text(result: Plan, goal: Goal) -> str:
@@ -82,46 +87,48 @@ def _levels_text(result: Plan, answer: Answer) -> str:
     return "; ".join(spread_text(level, result.basis, _level_form(result, key)) for key, level in answer.levels.items())
 
 
-def _best_text(result: Plan, answer: Answer, naming: Naming) -> str:
+def _best_text(result: Plan, answer: Answer) -> str:
     if set(answer.helps_by.values()) == {"none"}:
-        return f"{listed([naming(key) for key in answer.values])} makes no difference to it"
+        return f"{names(answer.values)} makes no difference to it"
     gives = []
     if len(answer.targets) == 1:
-        target = result.targets[answer.targets[0]]
-        against = (
-            "" if target.relative_to is None else f" of the level in {time_text(result.study, target.relative_to)}"
-        )
+        base = result.targets[answer.targets[0]].relative_to
+        against = "" if base is None else f" of the level {at_text(result.study, base)}"
         gives.append(f"gives {_levels_text(result, answer)}{against}")
     if answer.chance.probability is not None:
         gives.append(f"has a chance of {probability_text(answer.chance.probability)}")
     elif answer.chance.holds_for == "some" and result.basis == "compatible":
         gives.append("is enough for some of the compatible fits only")
-    return f"the best is {_setting_text(result, answer, naming)}" + (f", which {listed(gives)}" if gives else "")
+    return f"the best is {_setting_text(result, answer)}" + (f", which {listed(gives)}" if gives else "")
 
 
-def answer_text(result: Plan, answers: Sequence[Answer], naming: Naming = name) -> str:
+def _has_slack(answer: Answer) -> bool:
+    """Whether one lever could be eased, but not all the way to its bound."""
+    dial, *others = answer.dials
+    return (
+        not others
+        and answer.steady
+        and dial.kind in ("to", "factor")
+        and dial.lower < answer.values[dial.name] < dial.upper
+    )
+
+
+def answer_text(result: Plan, answers: Sequence[Answer], in_words: bool = False) -> str:
     """What the answers for one goal come to."""
+    text = partial(_setting_text, result, in_words=in_words)
     enough = [answer for answer in answers if answer.status != "unreachable"]
     if not enough:
-        return f"nothing within the bounds is enough; {_best_text(result, answers[-1], naming)}"
-    if enough[0].status == "already_met":
-        spare = [a for a in enough if len(a.values) == 1 and set(a.helps_by.values()) <= {"rising", "falling"}]
-        spare = [
-            a for a in spare for key in a.values if result.levers[key].lower < a.values[key] < result.levers[key].upper
-        ]
-        least = ", or with ".join(_setting_text(result, answer, naming) for answer in spare)
-        return "nothing more needs doing" + (f"; it would still just be reached with {least}" if spare else "")
-    cost = "" if enough[0].cost is None else f", at an added cost of {amount(enough[0].cost, 4)}"
-    if len(enough[0].values) > 1:
+        return f"nothing within the bounds is enough; {_best_text(result, answers[-1])}"
+    first = enough[0]
+    if first.status == "already_met":
+        least = ", or with ".join(text(answer) for answer in enough if _has_slack(answer))
+        return "nothing more needs doing" + (f"; it would still just be reached with {least}" if least else "")
+    cost = "" if first.cost is None else f", at an added cost of {amount(first.cost, 4)}"
+    if len(first.values) > 1:
         lead = "the cheapest mix found is" if cost else "no one lever is enough, but together it takes"
-        return f"{lead} {_setting_text(result, enough[0], naming)}{cost}"
-    ways = [
-        f"{naming(key)} at {safe_value(result, answer, key)} or {'less' if way == 'falling' else 'more'}"
-        if answer.steady
-        else f"{naming(key)} at {safe_value(result, answer, key)}"
-        for answer in enough
-        for key, way in answer.helps_by.items()
-    ]
+        return f"{lead} {text(first)}{cost}"
+    beyond = {"rising": " or more", "falling": " or less"}
+    ways = [text(each) + beyond.get(way, "") * each.steady for each in enough for way in each.helps_by.values()]
     return f"it takes {', or else '.join(ways)}{cost}"
 
 
@@ -167,7 +174,7 @@ def _answer_table(result: Plan, index: int, goal: Goal, answers: Sequence[Answer
     for answer in answers:
         chance = answer.chance
         error = f" ± {100 * chance.error:.1f}" if chance.error and 0.01 <= (chance.probability or 0) <= 0.99 else ""
-        row: list[Cell] = [_setting_text(result, answer, name), _STATUSES[answer.status]]
+        row: list[Cell] = [_setting_text(result, answer), _STATUSES[answer.status]]
         row += [_levels_text(result, answer)] * (len(goal) == 1) + [
             chance_text(chance, result.basis) + error
         ] * uncertain

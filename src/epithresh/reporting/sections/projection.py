@@ -1,6 +1,6 @@
 """A projection: which targets each scenario meets, when, and what it averts."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
 from epithresh.model.projection_plan import STATUS_QUO
@@ -22,6 +22,7 @@ from epithresh.reporting.blocks import (
 from epithresh.reporting.figures import projection as figures
 from epithresh.reporting.figures.style import panel_size
 from epithresh.reporting.outlook import (
+    amount,
     at_text,
     basis_text,
     capital,
@@ -42,7 +43,7 @@ from epithresh.reporting.outlook import (
 )
 from epithresh.reporting.sections.threshold import split_note
 
-MOST_PANELS = 6
+_MOST_PANELS, _MOST_COLUMNS = 6, 4
 _BANDS = {
     "values": "",
     "compatible": " Lines are the best fit, and bands span the compatible fits.",
@@ -67,17 +68,21 @@ def _chances_text(result: Projection, chances: Mapping[str, Chance]) -> str:
     return ("the probability is " if result.basis == "posterior" else "") + "; ".join(parts)
 
 
-def averted_text(result: Projection, key: str, count: Count) -> str:
-    """What one scenario does to one count, beginning with the verb."""
-    averted, part = count.averted, count.share_averted
-    if abs(part.lower) < 1e-8 > abs(part.upper) or averted.lower == averted.upper == 0:
-        return f"averts no {words(key)}"
-    verb = "adds" if averted.upper <= 0 else "averts"
-    if verb == "adds":
-        averted, part = (Spread(-each.value, -each.upper, -each.lower) for each in (averted, part))
-    if in_shares(result, count):
-        return f"{verb} {spread_text(part, result.basis, share)} {'to the' if verb == 'adds' else 'of'} {words(key)}"
-    return f"{verb} {spread_text(averted, result.basis)} {words(key)}"
+def averted_text(result: Projection, counts: Mapping[str, Count], form: Callable[[float], str] = amount) -> str:
+    """What one scenario does to the counts, beginning with the verb."""
+    said: dict[str, list[str]] = {}
+    for key, count in counts.items():
+        averted, part = count.averted, count.share_averted
+        if max(abs(averted.lower), abs(averted.upper)) <= 1e-8 * count.total.upper:
+            said.setdefault("averts", []).append(f"no {words(key)}")
+            continue
+        verb = "adds" if averted.upper <= 0 else "averts"
+        if verb == "adds":
+            averted, part = (Spread(-each.value, -each.upper, -each.lower) for each in (averted, part))
+        shares = f"{spread_text(part, result.basis, share)} {'to' if verb == 'adds' else 'of'}"
+        size = shares if in_shares(result, count) else spread_text(averted, result.basis, form)
+        said.setdefault(verb, []).append(f"{size} {words(key)}")
+    return " but ".join(f"{verb} {listed(texts)}" for verb, texts in said.items())
 
 
 def in_shares(result: Projection, count: Count) -> bool:
@@ -131,8 +136,7 @@ def _findings(result: Projection) -> Iterator[str]:
     end = time_text(study, result.until)
     for scenario, outcome in outcomes.items():
         if scenario != STATUS_QUO and outcome.counts:
-            said = listed([averted_text(result, key, count) for key, count in outcome.counts.items()])
-            yield f"By {end}, {scenario_text(scenario)} {said}."
+            yield f"By {end}, {scenario_text(scenario)} {averted_text(result, outcome.counts)}."
     if len(outcomes) == 1:
         for key, course in list(outcomes[STATUS_QUO].trajectories.items())[:3]:
             last = Spread(course.value[-1], course.lower[-1], course.upper[-1])
@@ -217,33 +221,29 @@ def _changes_table(result: Projection) -> Iterator[Table]:
         yield Table("scenario-changes", caption, ["Scenario", "Parameter", "Change"], rows)
 
 
-def targets_figure(result: Projection, key: str) -> Figure:
-    keys = list(result.targets)[:MOST_PANELS]
-    caption = f"Each scenario against the targets. A star marks a target at its deadline.{_BANDS[result.basis]}"
-    draw = partial(figures.draw_targets, result=result, keys=keys)
-    return Figure(key, caption, draw, _size(len(keys)))
-
-
-def trajectories_figure(result: Projection, key: str, most: int = MOST_PANELS) -> Figure:
-    keys = list(result.scenarios[STATUS_QUO].trajectories)[:most]
-    draw = partial(figures.draw_trajectories, result=result, keys=keys)
-    return Figure(key, f"Each scenario over time.{_BANDS[result.basis]}", draw, _size(len(keys)))
-
-
-def _size(count: int) -> tuple[float, float]:
-    width, height = panel_size(count, figures.columns_for(count))
-    return width, (4.6 if count == 4 else height) + 0.4
+def _figures(result: Projection, key: str, caption: str, subjects: list[figures.Subject]) -> Iterator[Figure]:
+    subjects, others, caption = subjects[:_MOST_PANELS], list(result.scenarios)[1:], caption + _BANDS[result.basis]
+    if len(others) < 2 or (result.basis == "values" and len(others) <= _MOST_PANELS):
+        columns = 2 if len(subjects) == 4 else min(len(subjects), 3)
+        width, height = panel_size(len(subjects), columns)
+        draw = partial(figures.draw_together, result=result, subjects=subjects, scenarios=others, columns=columns)
+        yield Figure(key, caption, draw, (width, min(height, 4.6) + 0.4))
+        return
+    for first in range(0, len(others), _MOST_COLUMNS):
+        draw = partial(figures.draw_apart, result=result, subjects=subjects, scenarios=others[first:][:_MOST_COLUMNS])
+        yield Figure(f"{key}-{first + 1}" if first else key, caption, draw, (7.0, 1.0 + 1.5 * len(subjects)))
 
 
 def projection_sections(result: Projection) -> list[Section]:
     blocks: list[Block] = [*warnings_of(result.warnings), *_changes_table(result)]
     if result.targets:
-        blocks.append(targets_figure(result, "targets"))
+        caption = "Each scenario against the targets. A star marks a target at its deadline."
+        blocks += _figures(result, "targets", caption, figures.target_subjects(result))
     blocks += [_target_table(result, index, key) for index, key in enumerate(result.targets)]
     together = {key: outcome.all_targets for key, outcome in result.scenarios.items() if outcome.all_targets}
     if len(result.targets) > 1:
         blocks.append(Paragraph(f"All targets at once: {_chances_text(result, together)}."))
-    blocks.append(trajectories_figure(result, "projection"))
+    blocks += _figures(result, "projection", "Each scenario over time.", figures.trajectory_subjects(result))
     blocks += [_count_table(result, index, key) for index, key in enumerate(result.scenarios[STATUS_QUO].counts)]
     if result.basis != "values" and len(result.scenarios) > 1:
         paired = "What is averted is worked out for each parameter set in turn, against its own status quo."
