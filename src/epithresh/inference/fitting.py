@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc
 
 from epithresh.dynamics.simulation import Moment, Simulation, simulate
 from epithresh.engine.arrays import Floats
@@ -236,14 +235,3 @@ def _search_warnings(ends: list[Start], good: int, unique: bool, at_bounds: Mapp
         warnings.append("Only one start reached the best fit, so a better one may exist. Raise --starts.")
     failed = sum(not np.isfinite(end.objective) for end in ends)
     return warnings + ([f"The model could not be solved at {failed} of {len(ends)} starting points."] if failed else [])
-
-
-def poor_fit_warning(objective: Objective, cost: float) -> list[str]:
-    """Twice the cost of a likelihood is its deviance, which is about chi-squared if the noise model is right."""
-    freedom = max(int(objective.used.sum()) - len(objective.box.names), 1)
-    if not objective.is_likelihood or chdtrc(freedom, 2 * cost) > 1e-3:
-        return []
-    return [
-        f"The data scatter more than the noise model allows (deviance {2 * cost:.3g} on {freedom} degrees of "
-        "freedom). The model or the noise is wrong, and intervals from this fit are too narrow."
-    ]

@@ -14,6 +14,7 @@ from epithresh.model.periods import Periods
 from epithresh.model.schema import DataTable, Noise
 from epithresh.model.scope import as_date, constant, expression_in, moment
 from epithresh.model.study import Observation, Study
+from epithresh.model.targets import unit_divisor
 
 COUNTS = ("poisson", "negative-binomial")
 _WIDTH_OF_95_PERCENT = 2 * 1.959963984540054
@@ -66,19 +67,6 @@ class DataEntry:
             )
         values = [constant(text, self._place(key, i), f"this {key}") for i, text in enumerate(texts)]
         return values if len(values) == count else values * count
-
-    def _divisor(self) -> float:
-        unit = self._entry.unit.strip().casefold()
-        per = re.fullmatch(r"per ([1-9]\d{0,2}(?:[ ,_]?\d{3}){0,3})", unit)
-        if per:
-            return float(re.sub(r"\D", "", per[1]))
-        if unit not in ("", "percent", "%"):
-            raise InputError(
-                f'unknown unit "{self._entry.unit}"',
-                'Use "percent", "per 1000" or "per 100000", or leave it out for values in model units.',
-                self._place("unit"),
-            )
-        return 100.0 if unit else 1.0
 
     def _noise_parameter(self) -> str | None:
         """The parameter that is named in place of a number for sd or dispersion."""
@@ -168,7 +156,11 @@ class DataEntry:
     def observations(self) -> Iterator[Observation]:
         entry = self._entry
         observable = self._study.output(entry.observable, self._place("observable"))
-        points, divisor, parameter = self._points(), self._divisor(), self._noise_parameter()
+        points, divisor, parameter = (
+            self._points(),
+            unit_divisor(entry.unit, self._place("unit")),
+            self._noise_parameter(),
+        )
         deviations = None if parameter else self._deviations(points, divisor)
         dispersion = self._dispersion(entry.dispersion) if entry.dispersion and not parameter else None
         weights = self._column("weight", len(points)) or [1.0] * len(points)

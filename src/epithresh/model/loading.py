@@ -143,7 +143,7 @@ def build_study(document: Document) -> Study:
     study = replace(
         study,
         fit=plan,
-        report=read_report(study, table.report),
+        report=replace(read_report(study, table.report), omit=tuple(table.report.omit)),
         published=published,
         warnings=(
             *(f"The parameter {name} is negative ({value:g})." for name, value in values.items() if value < 0),

@@ -40,6 +40,7 @@ ValueOrTable = Annotated[str | dict[str, Any], PlainValidator(_value_or_table)]
 Moment = Annotated[str | datetime.date, PlainValidator(_moment)]
 Moments = Annotated[list[str | datetime.date], _one_or_many(_moment)]
 Noise = Literal["relative", "normal", "log-normal", "poisson", "negative-binomial"]
+Part = Literal["bifurcation", "sensitivity", "profile", "identify", "posterior", "design", "project", "plan"]
 TimeUnit = Literal["day", "week", "month", "year"]
 
 
@@ -118,6 +119,7 @@ class ReportTable(Table):
     spread: Expression = "0.2"
     samples: StrictInt | None = None
     sensitivity: list[SensitivityTable] = []
+    omit: list[Part] = []
 
 
 class PublishedTable(Table):

@@ -15,7 +15,7 @@ from epithresh.model.evaluation import evaluate
 from epithresh.model.expressions import exact, symbol
 from epithresh.model.model import Model
 from epithresh.model.names import Names
-from epithresh.model.schema import Noise
+from epithresh.model.schema import Noise, Part
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,7 @@ class ReportPlan:
     spread: float = 0.2
     samples: int | None = None
     sensitivity: tuple[tuple[str, str | None], ...] = ()
+    omit: tuple[Part, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

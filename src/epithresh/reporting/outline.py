@@ -103,48 +103,55 @@ def _where(scenario: str | None) -> str:
 
 
 def _report_sections(report: Report) -> list[Section]:
-    study, analysis, scenario = report.study, report.analysis, report.study.report.scenario
-    focus, where = report.scenarios[scenario] if scenario else analysis, _where(scenario)
-    r0 = r0_section(analysis, with_flows=False, where=" at the file's values" if report.fit or report.scenarios else "")
-    equilibria = equilibria_section(analysis, report.scenarios)
-    others = [r0_finding(other, _where(key)) for key, other in report.scenarios.items()]
-    stability = stability_section(analysis)
-    theory = [
-        model_section(study),
-        changes_section(study),
-        invariance_section(analysis),
-        r0,
-        equilibria,
-        replace(stability, findings=[*stability.findings, *others]),
-        influence_section(focus, analysis.formulas, where),
-        regimes_section(report.trajectories),
-        *(bifurcation_sections(report.bifurcation, where) if report.bifurcation else []),
-        *(
-            sensitivity_section(result, f"sensitivity-{i + 1}", _where(key))
-            for i, (result, key) in enumerate(
-                zip(report.sensitivity, report.settings["sensitivity_scenarios"], strict=True)
-            )
-        ),
-    ]
-    data = (
-        [fit_section(report.fit, report.evaluation)]
-        if report.fit
-        else [fit_section(report.evaluation)]
-        if report.evaluation
-        else []
-    )
-    data += [profile_section(report.profile)] if report.profile else []
+    fits = [fit for fit in (report.fit, report.evaluation) if fit]
+    fitted = [fit_section(*fits)] if fits else []
+    profiled = [profile_section(report.profile)] if report.profile else []
+    determined = [identifiability_section(report.identifiability)] if report.identifiability else []
+    sampled = [posterior_section(report.posterior)] if report.posterior else _no_posterior(report)
+    designed = [design_section(report.design)] if report.design else []
+    ahead = projection_sections(report.projection) if report.projection else []
+    ahead += inverse_sections(report.plan) if report.plan else []
     # What the data say matters most to a reader, so it leads the findings although its sections come later.
-    lead = Section("", [], [finding for section in reversed(data) for finding in section.findings])
+    leading = [*profiled, *sampled, *fitted, *determined, *designed, *ahead]
     sections = [
-        lead,
-        *theory,
-        *(replace(section, findings=[]) for section in data),
-        origins_section(study),
+        Section("", [], [finding for section in leading for finding in section.findings]),
+        *_theory(report),
+        *(replace(section, findings=[]) for section in (*fitted, *profiled, *determined, *sampled, *designed, *ahead)),
+        origins_section(report.study),
         _published(report),
         _provenance(report),
     ]
     return _with_warnings_once(sections)
+
+
+def _theory(report: Report) -> list[Section]:
+    study, analysis, scenario = report.study, report.analysis, report.study.report.scenario
+    focus, where = report.scenarios[scenario] if scenario else analysis, _where(scenario)
+    others = [r0_finding(other, _where(key)) for key, other in report.scenarios.items()]
+    stability = stability_section(analysis)
+    sampled = zip(report.sensitivity, report.settings["sensitivity_scenarios"], strict=True)
+    return [
+        model_section(study),
+        changes_section(study),
+        invariance_section(analysis),
+        r0_section(analysis, with_flows=False, where=" at the file's values" if report.fit or report.scenarios else ""),
+        equilibria_section(analysis, report.scenarios),
+        replace(stability, findings=[*stability.findings, *others]),
+        influence_section(focus, analysis.formulas, where),
+        regimes_section(report.trajectories),
+        *(bifurcation_sections(report.bifurcation, where) if report.bifurcation else []),
+        *(sensitivity_section(result, f"sensitivity-{i + 1}", _where(key)) for i, (result, key) in enumerate(sampled)),
+    ]
+
+
+def _no_posterior(report: Report) -> list[Section]:
+    if not report.fit or report.fit.is_likelihood:
+        return []
+    text = (
+        'No probability is given, since the "relative" objective does not say how uncertain the data are. To have one, '
+        'write noise = "normal" under [fit], remove any threshold, and give each data point an sd, or lower and upper.'
+    )
+    return [Section("The posterior", [Paragraph(text)])]
 
 
 def _with_warnings_once(sections: list[Section]) -> list[Section]:

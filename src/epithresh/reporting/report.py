@@ -14,8 +14,9 @@ from epithresh.progress import progress
 from epithresh.reporting import html
 from epithresh.reporting.blocks import Figure, Section, Table
 from epithresh.reporting.figures.style import render
-from epithresh.reporting.gathering import Gatherer, Report
+from epithresh.reporting.gathering import PARTS, Gatherer, Report
 from epithresh.reporting.outline import sections_of
+from epithresh.reporting.samples import as_netcdf
 from epithresh.reporting.tables import to_csv
 from epithresh.settings import DEFAULT_STARTS
 
@@ -40,7 +41,7 @@ def report(
     require_count("seed", seed, 0, 2**63)
     if output is not None:
         check_folder(Path(output), "report", ["report.html", "results.json"])
-    with progress("Analysing", 7) as advance:
+    with progress("Analysing", PARTS) as advance:
         result = Gatherer(study, solver, seed, advance).run(samples, starts, hold_out)
     if output is not None:
         write_folder(Path(output), "report", _files(result))
@@ -65,6 +66,8 @@ def _files(result: Report) -> dict[str, bytes]:
     for block in (block for section in sections for block in section.blocks if isinstance(block, Table)):
         files[f"tables/{block.key}.csv"] = to_csv(block).encode()
     pictures = {key: forms["png"] for key, forms in figures.items()}
+    if result.posterior:
+        files["posterior.nc"] = as_netcdf(result.posterior)
     files["results.json"] = json.dumps(result.to_dict(), allow_nan=False).encode()
     files["report.html"] = html.render("report", result.name, sections, pictures, result.study.description).encode()
     return files
