@@ -149,6 +149,22 @@ class Section:
     blocks: Sequence[Block]
     findings: Sequence[str] = field(default_factory=list)
     """Plain sentences for the top of the document."""
+    topic: str = ""
+    """The heading that its findings stand under, where a document has many."""
+    opens: bool = False
+    """Whether it comes before the findings, as a summary does."""
+
+
+def findings_by_topic(sections: Iterable[Section]) -> dict[str, list[str]]:
+    """Each finding once, under the topic of its section or else of the one before."""
+    found: dict[str, list[str]] = {}
+    topic = ""
+    for section in sections:
+        topic = section.topic or topic
+        for finding in section.findings:
+            if not any(finding in earlier for earlier in found.values()):
+                found.setdefault(topic, []).append(finding)
+    return found
 
 
 def warnings_of(texts: Iterable[str]) -> list[Block]:

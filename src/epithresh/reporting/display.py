@@ -17,7 +17,7 @@ def show(result: Result, console: Console) -> None:
     shown = cast(Shown, result)
     sections = sections_of(shown)
     if isinstance(shown, Report):
-        print_findings(console, shown.name, [finding for section in sections for finding in section.findings])
+        print_findings(console, shown.name, sections)
     else:
         print_sections(console, title_of(shown), sections)
 

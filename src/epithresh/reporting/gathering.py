@@ -167,8 +167,8 @@ class Gatherer:
         for output, scenario in plan.sensitivity or usual:
             settles = any(state.stable for state in analyses[scenario].endemic)
             timed = output != "R0" and (study.model.depends_on_time or not (settles or plan.sensitivity))
-            asked = {"output": output, "until": defaults.telling_time(run) if timed else None}
-            work = partial(sensitivity, analyses[scenario].study, **(asked | sampling | self._options))
+            asked: dict[str, Any] = {"output": output, "until": defaults.telling_time(run) if timed else None}
+            work = partial(sensitivity, analyses[scenario].study, **(sampling | asked), **self._options)
             if result := self._part(f"The global sensitivity of {output}", work):
                 found[output, scenario] = result
         return found

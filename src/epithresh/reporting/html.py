@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from latex2mathml.converter import convert
 from markupsafe import Markup, escape
 
-from epithresh.reporting.blocks import Cell, Math, Section, number, plain_text, runs
+from epithresh.reporting.blocks import Cell, Math, Section, findings_by_topic, number, plain_text, runs
 
 
 @cache
@@ -53,7 +53,7 @@ def render(
     template: str, title: str, sections: Sequence[Section], pictures: Mapping[str, bytes], subtitle: str = ""
 ) -> str:
     """``template`` is "report" for a whole page, or "notebook" for a fragment. ``pictures`` holds PNGs by key."""
-    findings = [finding for section in sections for finding in section.findings]
-    shown = [section for section in sections if section.blocks]
+    opening, rest = ([s for s in sections if s.blocks and s.opens == opens] for opens in (True, False))
     page = _environment().get_template(f"{template}.html")
-    return page.render(title=title, subtitle=subtitle, findings=findings, sections=shown, pictures=pictures)
+    parts = {"opening": opening, "findings": findings_by_topic(sections), "sections": rest}
+    return page.render(title=title, subtitle=subtitle, pictures=pictures, **parts)

@@ -6,7 +6,18 @@ from collections.abc import Iterator, Sequence
 
 from epithresh.model.names import GREEK
 from epithresh.model.printing import name_to_latex
-from epithresh.reporting.blocks import Block, Cell, Equations, Math, Paragraph, Section, Table, number, runs
+from epithresh.reporting.blocks import (
+    Block,
+    Cell,
+    Equations,
+    Math,
+    Paragraph,
+    Section,
+    Table,
+    findings_by_topic,
+    number,
+    runs,
+)
 
 _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
 \usepackage[margin=25mm]{geometry}
@@ -96,11 +107,18 @@ def _block(block: Block, figures: str | None) -> Iterator[str]:
         yield rf"\caption{{{prose(block.caption)}}}\end{{figure}}"
 
 
+def _section(section: Section, figures: str | None) -> Iterator[str]:
+    yield f"\n\\subsection{{{prose(section.title)}}}"
+    for block in section.blocks:
+        yield from _block(block, figures)
+
+
 def render(title: str, sections: Sequence[Section], figures: str | None) -> str:
     """``figures`` is the folder of the figure files beside the document, or None to leave figures out."""
     lines = [r"\allowdisplaybreaks", rf"\section{{{prose(title)}}}"]
-    lines.append(" ".join(prose(finding) for section in sections for finding in section.findings))
-    for section in (section for section in sections if section.blocks):
-        lines.append(f"\n\\subsection{{{prose(section.title)}}}")
-        lines += [line for block in section.blocks for line in _block(block, figures)]
+    opening, rest = ([s for s in sections if s.blocks and s.opens == opens] for opens in (True, False))
+    lines += [line for section in opening for line in _section(section, figures)]
+    for topic, findings in findings_by_topic(sections).items():
+        lines.append("\n" + rf"\paragraph{{{topic}.}} " * bool(topic) + " ".join(map(prose, findings)))
+    lines += [line for section in rest for line in _section(section, figures)]
     return _PREAMBLE + "\n".join(lines) + "\n\\end{document}\n"

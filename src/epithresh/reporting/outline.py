@@ -112,9 +112,19 @@ def _report_sections(report: Report) -> list[Section]:
     ahead = projection_sections(report.projection) if report.projection else []
     ahead += inverse_sections(report.plan) if report.plan else []
     # What the data say matters most to a reader, so it leads the findings although its sections come later.
-    leading = [*profiled, *sampled, *fitted, *determined, *designed, *ahead]
+    topics = {
+        "What the data say": [*profiled, *sampled, *fitted],
+        "Why, and what to measure next": [*determined, *designed],
+        "Looking ahead": ahead,
+    }
+    # The profile points to "epithresh identify", whose answer is already here.
+    leading = {
+        topic: [f for section in parts for f in section.findings if not (determined and '"epithresh identify"' in f)]
+        for topic, parts in topics.items()
+    }
     sections = [
-        Section("", [], [finding for section in leading for finding in section.findings]),
+        *(Section("", [], findings, topic) for topic, findings in leading.items() if findings),
+        Section("", [], topic="The model" if any(leading.values()) else ""),
         *_theory(report),
         *(replace(section, findings=[]) for section in (*fitted, *profiled, *determined, *sampled, *designed, *ahead)),
         origins_section(report.study),

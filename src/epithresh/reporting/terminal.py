@@ -9,7 +9,17 @@ from rich.padding import Padding
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from epithresh.reporting.blocks import Cell, Equations, Math, Paragraph, Section, Table, number, plain_text
+from epithresh.reporting.blocks import (
+    Cell,
+    Equations,
+    Math,
+    Paragraph,
+    Section,
+    Table,
+    findings_by_topic,
+    number,
+    plain_text,
+)
 
 
 def cell_text(cell: Cell, digits: int) -> str:
@@ -18,10 +28,12 @@ def cell_text(cell: Cell, digits: int) -> str:
     return cell.text if isinstance(cell, Math) else number(cell, digits)
 
 
-def print_findings(console: Console, title: str, findings: Sequence[str]) -> None:
-    console.print(Text(plain_text(title), style="bold"), end="\n\n")
-    for finding in findings:
-        print_wrapped(console, plain_text(finding), "- ")
+def print_findings(console: Console, title: str, sections: Sequence[Section]) -> None:
+    console.print(Text(plain_text(title), style="bold"))
+    for topic, findings in findings_by_topic(sections).items():
+        console.print(Text(f"\n{topic}" if topic else "", style="bold"))
+        for finding in findings:
+            print_wrapped(console, plain_text(finding), "- ")
 
 
 def print_wrapped(console: Console, text: str, bullet: str = "", style: str = "") -> None:
@@ -30,7 +42,7 @@ def print_wrapped(console: Console, text: str, bullet: str = "", style: str = ""
 
 
 def print_sections(console: Console, title: str, sections: Sequence[Section]) -> None:
-    print_findings(console, title, [finding for section in sections for finding in section.findings])
+    print_findings(console, title, sections)
     for section in sections:
         blocks = [block for block in section.blocks if not block.detail]
         if blocks:
