@@ -114,3 +114,63 @@ def test_a_mistake_is_reported_with_its_line(text, message):
 def test_a_mistake_in_an_option(text, message):
     with pytest.raises(et.InputError, match=message):
         derived_quantities(decay(), [text], Solver())
+
+
+TIMES = np.arange(1.0, 7)
+LINE = np.array([2.1, 1.8, 2.2, 1.9, 2.3, 2.0])
+
+
+@pytest.fixture(scope="module")
+def line():
+    """X = a + v t with normal noise, whose compatible set is an exact ellipse around v = 0.014."""
+    data = [{"observable": "X", "time": TIMES.tolist(), "value": LINE.tolist(), "sd": 0.2}]
+    estimate = {"a": {"min": 0.5, "max": 5}, "v": {"min": -0.3, "max": 0.5}}
+    study = ode("X", {"X": "a"}, {"a": 2, "v": 0.1, "c": 3}, {"X": "v"}, fit={"estimate": estimate, "data": data})
+    design = np.column_stack([np.ones(6), TIMES])
+    angles = np.linspace(0, 2 * np.pi, 400_001)
+    root = 1.959963985 * 0.2 * np.linalg.cholesky(np.linalg.inv(design.T @ design))
+    edge = np.linalg.lstsq(design, LINE)[0][:, None] + root @ [np.cos(angles), np.sin(angles)]
+    return study, et.fit(study, starts=3), edge
+
+
+def test_intervals_against_the_edge_of_the_ellipse(line):
+    study, fitted, (a, v) = line
+    expected = {
+        "at(X, 12)": a + 12 * v,
+        "total(X, 2, 4)": 2 * a + 6 * v,
+        "v/a": v / a,
+        "-a^2": -(a**2),
+        "1e-12*v": 1e-12 * v,
+        "1e5 + v": 1e5 + v,
+        "exp(200*v)": np.exp(200 * v),
+    }
+    result = et.profile(study, fit=fitted, quantities=list(expected))
+    for name, values in expected.items():
+        ends = result.intervals[name].lower, result.intervals[name].upper
+        assert [end.status for end in ends] == ["crossed", "crossed"]
+        shift = 1e5 * (name == "1e5 + v")
+        assert [end.value - shift for end in ends] == approx([values.min() - shift, values.max() - shift], 1e-4, 0)
+        assert [end.parameters["a"] for end in ends] == approx(a[[values.argmin(), values.argmax()]], rel=1e-3)
+    assert not any("gap" in warning for warning in result.warnings)
+
+
+def test_intervals_of_quantities_without_a_value_everywhere(line):
+    study, fitted, (a, v) = line
+    result = et.profile(study, fit=fitted, quantities=["sqrt(-v)", "sqrt(v) + a", "log(v - 9)", "1/v", "c"])
+    lower, upper = result.intervals["sqrt(-v)"].lower, result.intervals["sqrt(-v)"].upper
+    assert lower.value < 1e-4 and lower.status != "crossed" and np.isnan(result.best["sqrt(-v)"])
+    assert (upper.value, upper.status) == (approx(np.sqrt(-v.min()), rel=1e-5), "crossed")
+    # This end lies where the quantity ceases to exist. It may be missed, but must not be claimed wrongly.
+    lower, least = result.intervals["sqrt(v) + a"].lower, (np.sqrt(v[v > 0]) + a[v > 0]).min()
+    assert lower.status == "unfinished" or lower.value == approx(least, rel=1e-3)
+    assert "log(v - 9)" not in result.intervals and "no value" in str(result)
+    assert sum("no value for some" in warning for warning in result.warnings) == 2
+    assert result.intervals["1/v"].lower.value < -1e9 and result.intervals["1/v"].upper.value > 1e9
+    assert [result.intervals["c"].lower.value, result.intervals["c"].upper.value] == approx([3, 3])
+
+
+def test_india_quantities_agree_with_the_interval_of_r0(india):
+    result = et.profile(india, starts=10, quantities=["herd = 1 - 1/R0", "ratio = beta/critical(beta)"])
+    for name, ends in {"herd": [1 - 1 / 0.260370, 1 - 1 / 1.483737], "ratio": [0.260370, 1.483737]}.items():
+        assert [result.intervals[name].lower.value, result.intervals[name].upper.value] == approx(ends, rel=1e-5)
+    assert "outnumber the data points (3)" in str(result)

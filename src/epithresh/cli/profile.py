@@ -31,7 +31,11 @@ def profile(
 
 
 @reads_study
-def identify(shared: Shared, quantities: Quantities = None, starts: Starts = DEFAULT_STARTS) -> None:
+def identify(
+    shared: Shared,
+    quantities: Quantities = None,
+    starts: Annotated[int | None, typer.Option(metavar="N", help="How many starting points the fit has.")] = None,
+) -> None:
     """Which parameter combinations the data determine, and why."""
     shared.show(
         et.identify(shared.study, quantities=quantities or (), starts=starts, seed=shared.seed, **shared.solver)

@@ -26,7 +26,8 @@ from epithresh.model.study import Study
 Status = Literal["determined", "weak", "free", "undecided"]
 
 _NEAR, _WIDE = 8, 8
-_RTOLS = 1e-12, 1e-10
+_ATTEMPTS = ((1 + _NEAR + _WIDE, 300, 1e-12), (1 + _NEAR, 3000, 1e-12), (3, None, 1e-9))
+"""Points, solver steps and tolerance. Far points may be very stiff, and can be spared. If all are, a few must do."""
 _GAP = 1e4
 _LEAST_NOISE = 1e-12
 _GRADIENT_ERROR = 1e-9
@@ -69,10 +70,11 @@ class Survey:
         self._expressions = [*study.model.rates, *self._outputs]
         self.values = self._points(generator)
         self.p = with_columns(study.vector, box.columns, self.values)
-        self.has_jumps = False
-        self._of_data = self._differentiate(data)
-        self._solved = np.flatnonzero(np.isfinite(self._of_data).all(axis=(0, 2, 3))).tolist()
-        if not self._solved:
+        self.has_jumps, self.rtol = False, 0.0
+        derivatives = self._differentiate(data)
+        solved = np.isfinite(derivatives).all(axis=(0, 2, 3))
+        self.values, self.p, self._of_data = self.values[solved], self.p[solved], derivatives[:, solved]
+        if not solved.any():
             raise ComputationError(
                 'The model could not be solved near the best fit. "epithresh simulate" shows where it fails.'
             )
@@ -118,16 +120,18 @@ class Survey:
     def _differentiate(self, readings: Sequence[Reading]) -> Floats:
         """Scaled derivatives and how far a coarser solution is from them: shape (2, points, readings, parameters)."""
         found = np.full((2, len(self.p), len(readings), len(self._varied)), np.nan)
-        # Far points may be very stiff, and can be spared. If the near ones are too, a few of them must do.
-        for points, steps in ((len(self.p), 300), (1 + _NEAR, 3000), (3, None)):
+        for points, steps, rtol in _ATTEMPTS:
             p, scales = self.p[:points], self.values[:points]
-            fine, coarse = (Measured(self._study, readings, replace(self._solver, rtol=r, steps=steps)) for r in _RTOLS)
+            fine, coarse = (
+                Measured(self._study, readings, replace(self._solver, rtol=r, steps=steps)) for r in (rtol, 100 * rtol)
+            )
             (values, exact), (_, rough) = (each.linearised(p, self._box.columns, scales) for each in (fine, coarse))
             sizes = _sizes(values, readings)[:, :, None]
             if self._can_jump():
                 differences = [self._differences(fine, p, step) for step in (1e-5, 3e-5)]
                 if (np.abs(differences[0] - exact) > 1e-3 * sizes).mean() > 0.01:
                     self.has_jumps, (exact, rough) = True, differences
+            self.rtol = max(self.rtol, rtol)
             found[:, :points] = np.stack([exact, exact - rough]) / sizes
             if np.isfinite(found[:, : 1 + _NEAR]).all(axis=(0, 2, 3)).sum() > 2:
                 break
@@ -152,7 +156,7 @@ class Survey:
 
     def structural(self) -> Freedom:
         """What the outputs would fix if they were known exactly at all times."""
-        count, exact = len(self._varied), self._by_series(self._solved[:3])
+        count, exact = len(self._varied), self._by_series()
         if exact and exact.rank == count:
             return exact
         # A series that was cut short too soon would show here as a higher rank.
@@ -165,9 +169,9 @@ class Survey:
             return Freedom(None, found.least, count, {}, evidence)
         return found
 
-    def _by_series(self, points: list[int]) -> Freedom | None:
+    def _by_series(self) -> Freedom | None:
         spaces, count, rank, order = {}, len(self._varied), None, 0
-        for point in points:
+        for point in range(min(3, len(self.p))):
             found = series_null_space(self._study.model, self._outputs, self.p[point], self._box.columns, rank)
             if found is None:
                 return None

@@ -15,7 +15,7 @@ from epithresh.engine.arrays import Floats
 from epithresh.engine.integration import EngineName, Solver
 from epithresh.errors import InputError, require_count
 from epithresh.inference import fitting
-from epithresh.inference.derived import derived_quantities
+from epithresh.inference.derived import Derived
 from epithresh.inference.directions import combinations, sparse_directions
 from epithresh.inference.fitting import Fit, finite_or_none, generation_for, key_of, r0_warnings
 from epithresh.inference.freedom import Freedom, Status, Survey
@@ -24,7 +24,7 @@ from epithresh.inference.precision import WEAK, Precision, precision_at
 from epithresh.model.expressions import symbol
 from epithresh.model.loading import StudyLike, as_study
 from epithresh.model.printing import to_text
-from epithresh.model.quantity_plan import Reading
+from epithresh.model.quantity_plan import Reading, read_quantities
 from epithresh.model.study import Estimate, Study
 from epithresh.results import INTERNAL, Result
 from epithresh.settings import DEFAULT_STARTS
@@ -32,6 +32,9 @@ from epithresh.theory.reproduction import split_used
 
 Cause = Literal["structural", "data", "practical"]
 Linearised = tuple[Floats, Floats]
+
+# The ranks do not depend on the fit being the very best, and for a large model the search is nearly all the work.
+_SMALL, _FEW_STARTS = 100, 4
 
 
 @dataclass(frozen=True)
@@ -97,23 +100,26 @@ def identify(
     *,
     fit: Fit | None = None,
     quantities: Sequence[str] = (),
-    starts: int = DEFAULT_STARTS,
+    starts: int | None = None,
     seed: int = 0,
     engine: EngineName = "auto",
     workers: int | None = None,
 ) -> Identifiability:
     """Which combinations of the parameters in [fit.estimate] the data determine, and whether R0 is among them.
 
-    ``fit`` saves repeating the search. ``quantities`` are judged as well as those in the study's [quantities].
+    ``fit`` saves repeating the search, which by default has fewer ``starts`` for a large model.
+    ``quantities`` are judged as well as those in the study's [quantities].
     """
     study = as_study(study)
-    require_count("starts", starts, 1, 1_000_000)
     require_count("seed", seed, 0, 2**63)
     plan, solver, generator = fit_plan(study), Solver(engine, workers=workers), np.random.default_rng(seed)
     used = [point for point in plan.observations if point.weight > 0]
     data = list(dict.fromkeys(Reading(point.expression, point.time, point.period) for point in used))
     estimates = _of_the_model(study, data)
-    derived = derived_quantities(study, quantities, replace(solver, rtol=1e-12))
+    named = read_quantities(study, quantities)
+    if starts is None:
+        starts = DEFAULT_STARTS if len(study.compartments) * (1 + len(estimates)) <= _SMALL else _FEW_STARTS
+    require_count("starts", starts, 1, 1_000_000)
     fit = fit or fitting.fit(study, starts=starts, seed=seed, engine=engine, workers=workers)
     if fit.estimates.keys() != {estimate.name for estimate in plan.estimates}:
         raise InputError("the fit is of another study", "Pass the result of fitting this study, or leave it out.")
@@ -127,6 +133,7 @@ def identify(
     p, scales = np.vstack([survey.p, best.vector]), np.vstack([survey.values, np.ones(len(estimates))])
     units = np.eye(len(estimates))
     own = {key_of(name): (p[:, box.columns[j]], scales * units[j]) for j, name in enumerate(box.names)}
+    derived = [Derived(study, quantity, replace(solver, rtol=survey.rtol)) for quantity in named]
     computed = {each.name: each.with_gradient(p, box.columns, scales) for each in derived}
     generation = generation_for(Objective(study, estimates, solver))
     if generation:

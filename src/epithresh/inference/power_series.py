@@ -1,6 +1,6 @@
 """The directions in which parameters can move without changing the outputs, from the outputs' power series.
 
-An analytic output is fixed by its Taylor coefficients at the start (Pohjanpalo's test), so the free directions are the
+An analytic output is fixed by its Taylor coefficients at the start, so the free directions are the
 null space of those coefficients' derivatives by the parameters. The coefficients come from the usual recurrences on
 the expression graph, in FLINT's ball arithmetic at hundreds of digits. A ball that excludes 0 proves one more rank,
 and what is 0 is so to all those digits. Unlike arithmetic modulo a prime, this covers exp, log, sin and any power, and

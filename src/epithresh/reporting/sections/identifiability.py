@@ -63,11 +63,13 @@ def _quantity_finding(result: Identifiability, key: str) -> str:
         return f"{label} is not determined by these data points{hope}."
     if judged.value is None:
         return f"{label} has no value at the best fit."
-    size = f"about {number(judged.value, 4)} ± {number(judged.margin, 2)}"
     if judged.practical == "weak":
-        return f"{label} is determined only weakly{'' if judged.data == 'determined' else ', if at all'}: {size}."
+        return (
+            f"{label} is determined only weakly{'' if judged.data == 'determined' else ', if at all'}: given the "
+            f"noise, its best value, {number(judged.value, 4)}, may be off by more than {WEAK:.0%}."
+        )
     if judged.practical == "determined":
-        return f"{label} is determined: {size}."
+        return f"{label} is determined: {number(judged.value, 4)}, give or take about {number(judged.margin, 2)}."
     if judged.data == "determined":
         return f"{label} is determined, noise apart."
     return f"It could not be decided whether {label} is determined."
@@ -124,7 +126,8 @@ def identifiability_section(result: Identifiability) -> Section:
         *warnings_of(result.warnings),
         Paragraph(
             "Parameters that are not estimated, and the stated initial values, count as known. The answers are local: "
-            f"a separate parameter set may fit as well, which a profile would show.{noise}"
+            f"a separate parameter set may fit as well. Bounds play no part, though they may confine what is free. A "
+            f"profile shows both.{noise}"
         ),
         Table(
             "determined-combinations",

@@ -65,12 +65,12 @@ def _derived_finding(result: Profile, key: str) -> str:
     if key not in result.intervals:
         return f"{name(key)} has no value at the parameter sets that match the data."
     lower, upper = result.intervals[key].lower, result.intervals[key].upper
-    meaning = "" if result.quantities[key] == key else f" = {result.quantities[key]}"
+    meaning = "" if result.quantities[key] == key else f" ({result.quantities[key]})"
     notes = {"bound": " (an end that the data do not set)", "unfinished": " (or beyond)", "crossed": ""}
     low, high = (number(end.value, 4) + notes[end.status] for end in (lower, upper))
     if lower.value == upper.value:
         return f"{name(key)}{meaning} is {number(lower.value, 4)} at every parameter set that was found to match."
-    return f"The data allow {name(key)}{meaning} to be from {low} to {high}."
+    return f"Parameter sets that match the data have {name(key)}{meaning} from {low} to {high}."
 
 
 def _bounds_text(end: IntervalEnd) -> str:
