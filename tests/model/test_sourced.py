@@ -116,8 +116,8 @@ def test_data_take_their_noise_from_the_bounds_and_are_converted_once(load, unit
     assert points(study) == [(2015, 0.031), (2020, 0.0275)]
     assert [point.sd for point in study.fit.observations] == pytest.approx([0.014 / Z, 0.011 / Z])
     (row,) = origins_section(study).blocks[0].rows
-    assert "who.csv, lines 2-3 (WHO data portal)" in row
-    assert "3.1 (2.5 to 3.9); 2.75 (2.25 to 3.35) percent" in row
+    assert "who.csv, lines 2-3 (WHO data portal)" in row[1]
+    assert row[2] == "3.1 (2.5 to 3.9); 2.75 (2.25 to 3.35) percent: divided by 100"
 
 
 def test_an_own_sd_is_in_the_stated_unit_or_else_in_model_units(load):

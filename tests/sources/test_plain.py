@@ -111,6 +111,7 @@ def test_an_ambiguity_names_the_setting_that_settles_it(read, text, message, set
         ("date,n\n43838,1\n", "day number"),
         ("season,n\n2010-11,1\n2011-12,1\n", "span of two years"),
         ("", "empty"),
+        ("Entity,Year,x\nPeru,2020,\n", "no column of numbers"),
         ("<!DOCTYPE html><html>", "web page"),
         (b"PK\x03\x04 cut short", "damaged"),
         (zipped({"a.pdf": "x"}), "holds no CSV"),

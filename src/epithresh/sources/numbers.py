@@ -3,7 +3,6 @@
 The decimal mark is settled once for a table, from the cells that can be read in only one way.
 """
 
-import math
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -21,6 +20,7 @@ Fault = tuple[str, str]
 SHORT_ROW = ("this row has fewer cells than the header", "Give each row one cell per column.")
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", ".", "..", "...", "…", "no data", "not available"}
 _SIGNS = str.maketrans("−–‒\xa0\u202f\u2009’٫٬％．，", "---   '.'%.,")
+_LARGEST = 1e200  # Leaves room for any conversion.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _UNUSUAL = re.compile(r"[^0-9.eE+\-\n]")
 
@@ -43,7 +43,7 @@ def _read(bare: str, mark: str) -> float | None:
     if not _PATTERNS[mark].fullmatch(bare):
         return None
     value = float(re.sub("[, ']" if mark == "." else "[. ']", "", bare).replace(",", "."))
-    return value if math.isfinite(value) else None
+    return value if abs(value) < _LARGEST else None
 
 
 def is_number(text: str) -> bool:
@@ -116,7 +116,7 @@ class Notation:
         if self.marks == (".",) and not _UNUSUAL.search("\n".join(labels)):
             with suppress(ValueError):
                 values = np.array([float(label or "nan") for label in labels])
-                if not np.isinf(values).any():
+                if not (abs(values) >= _LARGEST).any():
                     return Numbers(values, np.zeros(len(labels), dtype=bool), {})
         return None
 

@@ -101,6 +101,8 @@ def _age(age: str, indicator: Indicator) -> str:
 
 def melted(grid: Grid, cells: Cells, values: Sequence[tuple[int, Any]]) -> tuple[Cells, Column[Any]]:
     """A row for each cell of several columns, given as positions with labels; and each new row's label."""
+    if not values:
+        raise InputError("the table has no column of numbers", "Download or save it again.", grid.header_place)
     limits.require_within(len(grid) * len(values), limits.VALUES, "the number of values", grid.part.source)
     rows = np.tile(cells.row, len(values))
     repeated = {f.name: v.take(rows) for f in fields(cells) if isinstance(v := getattr(cells, f.name), Column)}

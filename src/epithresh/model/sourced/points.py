@@ -105,7 +105,7 @@ def _spans(numbers: Sequence[int]) -> str:
         else:
             runs.append([number, number])
     if len(runs) > 4:
-        return f"{len(set(numbers))} between {runs[0][0]} and {runs[-1][1]}"
+        return f"between {runs[0][0]} and {runs[-1][1]}"
     return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
 
 

@@ -1,6 +1,7 @@
 """What a data file holds, and where a study's numbers came from."""
 
 import json
+import re
 from pathlib import Path
 
 from epithresh.model.origin import Origin
@@ -120,7 +121,9 @@ def _keys(result: Data, held: Held) -> dict[str, object]:
 
 def example_lines(result: Data) -> list[str]:
     """What to paste into a study to fit the first indicator, or to take one value of it."""
-    held = min(result.indicators, key=lambda held: held.unit in ("unknown", "share of all causes"))
+    held = min(
+        result.indicators, key=lambda held: (held.unit in ("unknown", "share of all causes"), "count" in held.unit)
+    )
     keys = {key: v[0] if isinstance(v, tuple) and len(v) == 1 else v for key, v in _keys(result, held).items() if v}
     pairs = [plain_text(f"{key} = {json.dumps(value, ensure_ascii=False)}") for key, value in keys.items()]
     yearly = isinstance(held.last, int) and held.last > 1000
@@ -131,40 +134,25 @@ def example_lines(result: Data) -> list[str]:
 
 
 def origins_section(study: Study) -> Section:
-    origins = study.document.origins
-    header = [
-        "Used for",
-        "File and lines",
-        "Indicator",
-        "Place, age and time",
-        "As reported",
-        "Conversion",
-        "Value used",
-    ]
+    rows = [_origin_row(origin) for origin in study.document.origins]
     caption = "Each number that was read from a data file. For a series, the first and last values are shown."
-    blocks = (
-        [_without_blank_columns("origins", caption, header, [_origin_row(each) for each in origins])] if origins else []
-    )
-    return Section("Where the numbers came from", blocks)
+    table = Table("origins", caption, ["Used for", "Source", "As reported, and how it was converted", "Used"], rows)
+    return Section("Where the numbers came from", [table] if rows else [])
 
 
 def _origin_row(origin: Origin) -> list[Cell]:
     roles = {"parameter": "{}", "initial value": "Initial {}", "data": "Data for {}", "population": "Population for {}"}
+    use = roles[origin.role].format(name(origin.name))
+    if not origin.points:
+        return [use, origin.conversion, None, None]
+    age = re.sub(rf"^age {ALL_AGES}\b", "all ages", f"age {origin.age}")
+    which = ", ".join(filter(None, [origin.place, age if origin.place or age != "all ages" else "", origin.time]))
     lines = f"line{'' if origin.lines.isdecimal() else 's'} {origin.lines}"
-    age = (
-        ""
-        if not origin.age
-        else origin.age.replace(ALL_AGES, "all ages", 1)
-        if origin.age.startswith(ALL_AGES)
-        else f"age {origin.age}"
-    )
+    reported = f"{origin.reported} {'' if origin.unit == 'as is' else origin.unit}".strip()
     count = _counted(origin.points, "value") + (f", {origin.missing} missing" if origin.missing else "")
     return [
-        roles[origin.role].format(name(origin.name)),
-        origin.file and f"{origin.file}, {lines} ({origin.layout})",
-        origin.indicator,
-        ", ".join(filter(None, [origin.place, age if origin.place or origin.age != ALL_AGES else "", origin.time])),
-        f"{origin.reported} {'' if origin.unit == 'as is' else origin.unit}".strip(),
-        origin.conversion or "none",
-        origin.value if origin.value is not None else count if origin.points else None,
+        use,
+        f"{origin.indicator}: {which}. {origin.file}, {lines} ({origin.layout})",
+        f"{reported}: {origin.conversion or 'not converted'}",
+        count if origin.value is None else origin.value,
     ]
