@@ -162,7 +162,8 @@ class Gatherer:
         if not any(study.parameters.values()):
             self._failures["Sensitivity"] = "No parameter has a number of its own, other than 0, that could be varied."
             return {}
-        found, sampling = {}, {"spread": plan.spread, "samples": samples, "sobol": len(study.parameters) <= 40}
+        found = {}
+        sampling: dict[str, Any] = {"spread": plan.spread, "samples": samples, "sobol": len(study.parameters) <= 40}
         usual = [(output, plan.scenario) for output in _default_outputs(analyses[plan.scenario])]
         for output, scenario in plan.sensitivity or usual:
             settles = any(state.stable for state in analyses[scenario].endemic)
