@@ -147,6 +147,8 @@ def _r0_summary(problem: Problem, sample: Draws, seed: int) -> R0Summary | None:
     if not np.isfinite(r0).any():
         return None
     summary, (chance, error) = summarise(r0), share_of(r0 > 1, np.isfinite(r0))
+    # Draws that all fall on one side leave room for a share of about one draw on the other.
+    error = max(error, 1 / max(sample.diagnostics.effective_samples, 2))
     scores = np.random.default_rng(seed).standard_normal((_PRIOR_DRAWS, len(sample.prior.estimates)))
     before = r0_values(problem.generation, problem.rows(sample.prior.values(scores)))
     return R0Summary(

@@ -15,6 +15,7 @@ from epithresh.model.study import Observation, Study
 DEFAULT_RELATIVE_SD = 0.1
 MOST_CANDIDATES = 500
 _MOST_DEFAULT_OUTPUTS = 16
+_MOST_YEARS_AHEAD = 8
 
 
 class CandidateTable(Table):
@@ -61,7 +62,7 @@ def default_candidates(study: Study) -> tuple[Candidate, ...]:
     assert study.fit
     data, model = study.fit.observations, study.model
     last = max(point.period[1] if point.period else point.time for point in data)
-    span = last - model.start or 1.0
+    span = min(last - model.start or 1.0, _MOST_YEARS_AHEAD if study.clock.unit == "year" else math.inf)
     times = [math.ceil(last + step) if span >= 4 else last + step for step in (span / 4, span)]
     names = dict.fromkeys(
         [*(point.observable for point in data), *model.observables, *model.infected, *model.compartments]

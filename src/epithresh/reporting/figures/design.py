@@ -15,6 +15,11 @@ if TYPE_CHECKING:
 MOST_SHOWN = 12
 
 
+def side_is_open(result: Design) -> bool:
+    """Whether the chance of settling R0's side of 1 is worth showing."""
+    return result.target == "R0" and result.posterior.verdict == "undetermined"
+
+
 def _label(result: Design, each: Measurement) -> str:
     label = typeset(each.name) if each.time is None or len(each.name) < 3 else literal(each.name, 24)
     label += "" if each.time is None else f", {result.study.clock.text(each.time)}"
@@ -25,7 +30,7 @@ def _label(result: Design, each: Measurement) -> str:
 def draw_ranking(result: Design, canvas: "Canvas") -> None:
     shown, target = result.candidates[:MOST_SHOWN], R0_LABEL if result.target == "R0" else literal(result.target, 24)
     labels = {"narrowing": f"Expected narrowing of {target} (%)"}
-    if result.target == "R0":
+    if side_is_open(result):
         labels["chance_settled"] = f"Chance that {R0_LABEL}'s side of 1 is settled (%)"
     priors: list[list[Expected]] = [list(shown), [each.other_prior for each in shown if each.other_prior]]
     priors, rows = [each for each in priors if each], np.arange(len(shown))

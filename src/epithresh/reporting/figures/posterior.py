@@ -7,6 +7,7 @@ import numpy as np
 
 from epithresh.engine.arrays import Floats
 from epithresh.inference.posterior import Posterior
+from epithresh.reporting.blocks import number
 from epithresh.reporting.figures import style
 from epithresh.reporting.figures.style import BLUE, ORANGE, R0_LABEL, RED, guide, literal, typeset
 
@@ -27,9 +28,9 @@ def _label(result: Posterior, name: str) -> str:
 def _edges(result: Posterior, name: str, bins: int) -> tuple[Floats, bool]:
     """Bins that hold nearly all the draws under each prior, and whether they are on a logarithmic scale."""
     draws = [under.draws[name] for under in result.under_each_prior if name in under.draws]
-    ends = np.array([np.nanquantile(each, (0.002, 0.998)) for each in draws if np.isfinite(each).any()])
+    ends = np.array([np.nanquantile(each, (0.002, 0.5, 0.998)) for each in draws if np.isfinite(each).any()])
     low, high = ends.min(), ends.max()
-    if 0 < 30 * low < high:
+    if 0 < 30 * low < high and ends[:, 1].min() < 0.2 * high:
         return np.geomspace(low, high, bins + 1), True
     margin = 0.05 * (abs(high) or 1.0) if high - low <= 1e-9 * abs(high) else 0.0
     return np.linspace(low - margin, high + margin, bins + 1), False
@@ -41,6 +42,10 @@ def _scale(axes: "Axes", which: str, edges: Floats, logarithmic: bool, ticks: in
     axes.set(**{f"{which}scale": "log" if logarithmic else "linear", f"{which}lim": (edges[0], edges[-1])})
     axis = axes.xaxis if which == "x" else axes.yaxis
     axis.set_major_locator(LogLocator(numticks=ticks + 2) if logarithmic else MaxNLocator(ticks))
+    if logarithmic and edges[-1] < 100 * edges[0]:
+        # There may be only one power of ten to mark.
+        axis.set_ticks(marks := [float(f"{value:.1g}") for value in np.geomspace(edges[0], edges[-1], 9)[[2, 6]]])
+        axis.set_ticklabels([number(mark) for mark in marks])
     axes.minorticks_off()
 
 
@@ -108,8 +113,13 @@ def draw_pairs(result: Posterior, canvas: "Canvas") -> None:
 def draw_bands(result: Posterior, canvas: "Canvas") -> None:
     study = result.study
     for axes, band in zip(style.panels(canvas, len(result.bands)), result.bands, strict=True):
-        axes.fill_between(band.time, band.lower, band.upper, color=BLUE, alpha=0.25, linewidth=0, label="Model, 95%")
-        axes.plot(band.time, band.median, "-" if len(band.time) > 1 else "_", color=BLUE, label="Model, median")
+        time = band.time
+        if len(time) == 1:
+            axes.set_xlim(time[0] - 1.5, time[0] + 1.5)
+            time = time + np.array([-0.3, 0.3])
+        low, median, high = (np.broadcast_to(level, time.shape) for level in (band.lower, band.median, band.upper))
+        axes.fill_between(time, low, high, color=BLUE, alpha=0.25, linewidth=0, label="Model, 95%")
+        axes.plot(time, median, color=BLUE, label="Model, median")
         times, lower, upper = np.array([(point.time, point.lower, point.upper) for point in band.points]).T
         label, crowded = "Repeat measurement, 95%", len(times) > 40 and all(a < b for a, b in pairwise(times))
         if crowded:
@@ -121,7 +131,7 @@ def draw_bands(result: Posterior, canvas: "Canvas") -> None:
                 size = 2 if crowded else 4
                 axes.plot(*zip(*points, strict=True), "o", color=RED, mfc=face, markersize=size, label=label)
         unit = f"Total per {band.period}" if band.period else study.units.get(band.observable, "Model units")
-        axes.set(xlabel=style.time_label(study), ylabel=literal(unit).capitalize())
+        axes.set_ylabel(literal(unit).capitalize())
         axes.set_title(literal(study.labels.get(band.observable, band.observable), 32), pad=14)
-        axes.locator_params("x", nbins=4, integer=True)
-    style.legend_below(canvas, 4 if len(result.bands) > 1 else 2)
+        style.time_axis(axes, study)
+    style.legend_below(canvas, 5 if len(result.bands) > 1 else 2)

@@ -5,7 +5,7 @@ from functools import partial
 from epithresh.inference.design import ASSUMED_ERROR, Design, Expected, Measurement
 from epithresh.model.design_plan import DEFAULT_RELATIVE_SD
 from epithresh.reporting.blocks import Block, Cell, Figure, Paragraph, Section, Table, listed, name, number, warnings_of
-from epithresh.reporting.figures.design import MOST_SHOWN, draw_ranking
+from epithresh.reporting.figures.design import MOST_SHOWN, draw_ranking, side_is_open
 
 _WORTHWHILE = 0.1
 _MOST_TIES_NAMED = 3
@@ -49,7 +49,7 @@ def _best_finding(result: Design, best: Measurement) -> str:
         f"To narrow {target} most, measure {what} ({_precision(best)}): its 95% interval is expected to shrink by "
         f"{_gain(best)}, from a width of {number(result.width, 2)} to {number(best.width, 2)}."
     )
-    if best.chance_settled is not None and result.posterior.verdict == "undetermined":
+    if side_is_open(result):
         chances = [each.chance_settled for each in (best, best.other_prior) if each and each.chance_settled is not None]
         own, *other = ("over 99%" if chance > 0.99 else _whole_percent(chance) for chance in chances)
         text += f" The chance that it then lies on one side of 1 is {own}"
@@ -69,7 +69,7 @@ def _comparisons(result: Design, best: Measurement) -> list[str]:
             f"({_precision(readings[0])}), which narrows it by {_gain(readings[0])}."
         )
     settling = max(candidates, key=lambda each: each.chance_settled or 0)
-    if result.posterior.side == "undetermined" and (settling.chance_settled or 0) > (best.chance_settled or 0) + 0.1:
+    if side_is_open(result) and (settling.chance_settled or 0) > (best.chance_settled or 0) + 0.1:
         findings.append(
             f"Measuring {_what(result, settling)} is more likely to settle R0's side of 1, with a chance of "
             f"{_whole_percent(settling.chance_settled or 0)}."
@@ -123,22 +123,22 @@ def _cells(expected: Expected) -> list[Cell]:
 
 def _table(result: Design) -> Table:
     other = result.candidates[0].other_prior is not None
-    columns = ["Narrows %", *(["Settled %"] if result.target == "R0" else [])]
+    columns = ["Narrows %", *(["Settled %"] if side_is_open(result) else [])]
     header = ["Rank", "Measure", "Precision", *columns, *(["Other rank", *columns] if other else [])]
     rows: list[list[Cell]] = [
         [
             each.rank,
             _what(result, each) + " *" * each.understated,
             _precision(each),
-            *_cells(each),
-            *([each.other_prior.rank, *_cells(each.other_prior)] if each.other_prior else []),
+            *_cells(each)[: len(columns)],
+            *([each.other_prior.rank, *_cells(each.other_prior)[: len(columns)]] if each.other_prior else []),
         ]
         for each in result.candidates
     ]
     outlooks = [outlook for each in result.candidates for outlook in (each, each.other_prior) if outlook]
     error = max(max(each.narrowing_error, each.chance_settled_error or 0) for each in outlooks)
     caption = "Each measurement alone: the expected narrowing of the 95% interval"
-    caption += ", and the chance that the interval then lies on one side of 1." if result.target == "R0" else "."
+    caption += ", and the chance that the interval then lies on one side of 1." if side_is_open(result) else "."
     caption += " The columns from “Other rank” on are for the other priors." * other
     caption += f" Monte Carlo errors are at most {100 * error:.1f} percentage points."
     if any(each.understated for each in result.candidates):

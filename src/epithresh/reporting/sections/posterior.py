@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from epithresh.inference.diagnostics import LEAST_EFFECTIVE, MOST_R_HAT, Summary
+from epithresh.inference.fitting import key_of
 from epithresh.inference.posterior import MOST_UNDEFINED, Posterior, R0Summary, UnderPrior
 from epithresh.reporting.blocks import (
     Block,
@@ -13,6 +14,7 @@ from epithresh.reporting.blocks import (
     Paragraph,
     Section,
     Table,
+    listed,
     name,
     names,
     number,
@@ -123,44 +125,41 @@ def _findings(result: Posterior) -> list[str]:
 
 
 def _sources(under: UnderPrior) -> list[str]:
-    """For each parameter, whether the data or the prior's bounds set its interval."""
-    prior = under.sample.prior
-    ends = np.array([[summary.lower, summary.upper] for summary in under.parameters.values()])
+    """For each parameter, whether the data or the prior set its interval. A bound counts if it cuts a tail short."""
+    values = np.column_stack([under.draws[key_of(key)].ravel() for key in under.parameters])
     notes = []
-    for low, high in prior.shares(ends.T).T:
-        reached = [side for side, gap in (("min", low), ("max", 1 - high)) if gap < 0.04 * (high - low)]
-        notes.append("mostly the prior" if high - low > 0.8 else f"data and {reached[0]}" if reached else "data")
+    for least, low, high, most in np.quantile(
+        under.sample.prior.shares(values), (0.005, 0.025, 0.975, 0.995), axis=0
+    ).T:
+        cut = ["min"] * bool(2 * least < low - least) + ["max"] * bool(2 * (1 - most) < most - high)
+        notes.append("mostly the prior" if high - low > 0.8 else listed(["data", *cut]))
     return notes
 
 
 def _summary_table(under: UnderPrior, first: bool) -> Table:
-    notes = list(zip(under.priors.values(), _sources(under), strict=True))
-    rows: list[list[Cell]] = [
-        [
-            key if key == "R0" else name(key),
-            s.median,
-            s.lower,
-            s.upper,
-            error,
-            *(notes[i] if i < len(notes) else ("", "")),
-        ]
-        for i, (key, s) in enumerate(under.summaries.items())
-        for error in [float(f"{max(s.errors[end] for end in ('median', 'lower', 'upper')):.1g}")]
-    ]
-    caption = f"Under the {'study’s' if first else 'other'} priors. The error is the largest of the three figures’."
+    notes = dict(zip(map(key_of, under.priors), zip(under.priors.values(), _sources(under), strict=True), strict=True))
+    rows: list[list[Cell]] = []
+    for key, summary in under.summaries.items():
+        error = float(f"{max(summary.errors[end] for end in ('median', 'lower', 'upper')):.1g}")
+        rows.append([_named(key), summary.median, summary.lower, summary.upper, error, *notes.get(key, ("", ""))])
+    whose = "the study's" if first else "the other"
+    caption = f"Under {whose} priors. The error is the largest of those of the three figures."
     caption += "" if under.diagnostics.reliable else " Sampling failed, so these figures cannot be trusted."
     header = ["", "Median", "2.5%", "97.5%", "Monte Carlo error", "Prior", "Interval set by"]
     return Table("posterior" if first else "posterior-other-priors", caption, header, rows, digits=4)
 
 
+def _named(key: str) -> str:
+    return key if key == "R0" else name(key)
+
+
 def _probability_table(result: Posterior) -> list[Block]:
-    rows: list[list[Cell]] = [
-        [whose, *(round(v, 3) for v in (r0.probability_before_data, r0.probability_above_one)), round(error, 4)]
-        for whose, under in zip(_WHOSE, result.under_each_prior, strict=False)
-        if (r0 := under.r0) and under.diagnostics.reliable
-        for error in [r0.errors["probability_above_one"]]
-    ]
-    header = ["Priors", "Before the data", "After the data", "Monte Carlo error"]
+    rows: list[list[Cell]] = []
+    for whose, under in zip(_WHOSE, result.under_each_prior, strict=False):
+        if (r0 := under.r0) and under.diagnostics.reliable and not result.poor_fit:
+            chances = percent(r0.probability_before_data), percent(r0.probability_above_one)
+            rows.append([f"{whose} {_kind(under)}", *chances, f"{100 * r0.errors['probability_above_one']:.2f}%"])
+    header = ["", "Before the data", "After the data", "Monte Carlo error"]
     return [Table("probability-above-one", "The probability that R0 is above 1.", header, rows)] if rows else []
 
 
@@ -190,7 +189,9 @@ def _figures(result: Posterior) -> list[Block]:
     blocks: list[Block] = []
     if shown := figures.densities(result):
         draw = partial(figures.draw_densities, result)
-        blocks.append(Figure("posterior-densities", "The posterior under each prior.", draw, panel_size(len(shown))))
+        other = f", and with {_other(result.other_prior)}" if result.other_prior else ""
+        caption = f"The posterior with the study's {_kind(result)}{other}."
+        blocks.append(Figure("posterior-densities", caption, draw, panel_size(len(shown))))
     caption = "Under the study's priors: the model's curve, and where a repeat of each measurement would fall."
     blocks.append(
         Figure("predictive-bands", caption, partial(figures.draw_bands, result), panel_size(len(result.bands)))
