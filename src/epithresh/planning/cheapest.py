@@ -2,11 +2,14 @@
 
 A point is what is spent on each lever. Two steps take turns: the budget is shared out anew so that the goal is passed
 by the widest margin, and then cut until the goal is just reached. The first is a direct search, from near the present
-point and from all over the range, since scores have kinks and the best point is often a corner. No derivatives are
-used, and nothing is proved: it is a search.
+point and from all over the range, since scores have kinks and the best point is often a corner. It is a search, and
+proves nothing.
 """
 
+from itertools import permutations
+
 import numpy as np
+from scipy.optimize import linprog
 
 from epithresh.engine.arrays import Floats, latin_hypercube
 from epithresh.planning.least import Score, boundaries
@@ -30,8 +33,9 @@ def trimmed(score: Score, point: Floats, tolerance: float) -> Floats:
     ends = np.vstack([0 * point, point * (1 - np.eye(len(point)))[point > 0]])
     if (failing := score(ends) > 0).any():
         ends[failing] = boundaries(score, ends[failing], np.tile(point, (failing.sum(), 1)), tolerance)
-    cheapest: Floats = ends[ends.sum(axis=1).argmin()]
-    return cheapest
+    best = ends.sum(axis=1).argmin()
+    # Where a lever could be dropped altogether, there may be more to cut.
+    return np.asarray(ends[best]) if failing[best] or not best else trimmed(score, ends[best], tolerance)
 
 
 def topped_up(score: Score, point: Floats, most: Floats, sure: Floats, tolerance: float) -> Floats:
@@ -55,13 +59,44 @@ def _with_budget(points: Floats, most: Floats, budget: float) -> Floats:
     return points
 
 
-def _moves(point: Floats, most: Floats, generator: np.random.Generator) -> Floats:
-    """Transfers between each pair of levers, and random ones, which can follow a ridge between two targets."""
-    size, room = len(point), np.minimum(most, point.sum())
-    eye = np.eye(size)
-    pairs = np.array([(eye[i] - eye[j]) * min(room[i], room[j]) for i in range(size) for j in range(size) if i != j])
-    mixed = generator.dirichlet(np.full(len(pairs), 0.3), 4 * size * (size > 2)) @ pairs
-    return np.vstack([pairs, 2 * mixed])
+def _scattered(most: Floats, budget: float, generator: np.random.Generator) -> Floats:
+    """Ways to spend a budget from all over the range, with the corners at which levers are used up in turn."""
+    orders = np.unique(generator.permuted(np.tile(np.arange(len(most)), (8 * len(most), 1)), axis=1), axis=0)
+    corners = np.diff(np.minimum(most[orders].cumsum(axis=1), budget), prepend=0.0)
+    return np.vstack(
+        [np.take_along_axis(corners, orders.argsort(axis=1), axis=1), probes(np.minimum(most, budget), generator)]
+    )
+
+
+def _transfers(point: Floats, most: Floats) -> Floats:
+    """Moves of spending between each pair of levers."""
+    eye, room = np.eye(len(point)), np.minimum(most, point.sum())
+    return np.array([(eye[i] - eye[j]) * min(room[i], room[j]) for i, j in permutations(range(len(point)), 2)])
+
+
+def _along_ridge(score: Score, point: Floats, most: Floats, step: float, generator: np.random.Generator) -> Floats:
+    """The move within the budget that does best on all the slopes found nearby, by a linear program.
+
+    Where two targets or two parameter sets bind at once, no transfer between two levers may help both.
+    """
+    size, reach = len(point), step * np.minimum(most, point.sum())
+    around = generator.uniform(-0.25, 0.25, (size, size)) * reach
+    sites = (point + np.vstack([around, -around])).clip(0, most)
+    nudges = np.where(sites < most / 2, 1e-3, -1e-3)
+    moved = sites[:, None] + np.vstack([np.zeros(size), np.diag(reach)]) * nudges[:, None]
+    heights = score(moved.reshape(-1, size)).reshape(len(sites), -1)
+    # The unknowns are the move in units of ``reach``, and the highest of the tangent planes after it.
+    slopes, units = (heights[:, 1:] - heights[:, :1]) / nudges, np.where(reach > 0, reach, 1.0)
+    levels, scale = heights[:, 0] + (slopes * (point - sites) / units).sum(axis=1), np.abs(slopes).max() or 1.0
+    found = linprog(
+        np.eye(size + 1)[-1],
+        A_ub=np.column_stack([slopes / scale, -np.ones(len(sites))]),
+        b_ub=(levels.max() - levels) / scale,
+        A_eq=[[*reach / reach.max(), 0.0]],
+        b_eq=[0.0],
+        bounds=[*zip(np.maximum(-point / units, -1), np.minimum((most - point) / units, 1), strict=True), (None, None)],
+    )
+    return np.zeros(size) if found.x is None else np.asarray(found.x[:size] * reach)
 
 
 def cheapest(score: Score, start: Floats, most: Floats, tolerance: float, generator: np.random.Generator) -> Floats:
@@ -70,14 +105,16 @@ def cheapest(score: Score, start: Floats, most: Floats, tolerance: float, genera
     for turn in range(_ROUNDS):
         if not point.any():
             break
-        last = step < np.sqrt(tolerance) / 10
-        near = (point + step * _SCALES[:, None, None] * _moves(point, most, generator)).reshape(-1, len(most))
-        far = probes(np.minimum(most, point.sum()), generator) if turn < 2 or last else near[:0]
+        last, moves = step < np.sqrt(tolerance) / 10, step * _transfers(point, most)
+        if len(most) > 2:
+            moves = np.vstack([moves, _along_ridge(score, point, most, step, generator)])
+        near = (point + _SCALES[:, None, None] * moves).reshape(-1, len(most))
+        far = _scattered(most, point.sum(), generator) if turn < 2 or last else near[:0]
         tried = np.vstack([point, _with_budget(np.vstack([near, far]), most, point.sum())])
-        scores = score(tried)
-        better = trimmed(score, tried[scores.argmin()], tolerance) if scores.argmin() else point
+        best = int(score(tried).argmin())
+        better = trimmed(score, tried[best], tolerance) if best else point
         if better.sum() < point.sum() * (1 - tolerance):
-            step = min(2 * step, 0.5) if last or scores.argmin() <= len(near) // len(_SCALES) else step / 2
+            step = 0.25 if best > len(near) else min(2 * step, 0.5) if best <= len(moves) else step / 2
         elif last:
             return better
         else:

@@ -14,6 +14,8 @@ Score = Callable[[Floats], Floats]
 Effect = Literal["rising", "falling", "mixed", "none"]
 
 NOISE = 1e-7
+UNSOLVED = 1e3
+"""The score where the model has no solution or no R0, which is above any other."""
 _ZOOMS = 5
 
 
@@ -51,6 +53,7 @@ def boundaries(score: Score, failing: Floats, passing: Floats, tolerance: float)
 
 def effect_of(scores: Floats) -> Effect:
     """Which way a lever helps, from its scores at rising values."""
+    scores = scores[scores < UNSOLVED] if scores.min() < UNSOLVED else scores
     helps = (np.maximum.accumulate(scores) - scores).max() > NOISE
     harms = (scores - np.minimum.accumulate(scores)).max() > NOISE
     return "mixed" if helps and harms else "rising" if helps else "falling" if harms else "none"
@@ -68,7 +71,8 @@ def least(score: Score, grid: Floats, scores: Floats, present: float, tolerance:
     passes, steady = scores <= 0, effect != "mixed"
     nearest = float(np.clip(present, grid[0], grid[-1]))
     if not passes.any():
-        best_by = {"rising": grid[-1], "falling": grid[0], "mixed": grid[scores.argmin()], "none": nearest}
+        solved = grid[scores <= max(scores.min(), UNSOLVED - 1)]
+        best_by = {"rising": solved[-1], "falling": solved[0], "mixed": grid[scores.argmin()], "none": nearest}
         return Least(float(best_by[effect]), False, effect, steady)
     if passes.all():
         return Least(float({"rising": grid[0], "falling": grid[-1]}.get(effect, nearest)), True, effect, steady)

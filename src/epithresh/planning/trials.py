@@ -12,9 +12,9 @@ from epithresh.model.interventions import Change, Kind, Lever
 from epithresh.model.targets import Target
 from epithresh.planning.attainment import margin, relative
 from epithresh.planning.futures import Futures
+from epithresh.planning.least import UNSOLVED
 
 R0 = "R0"
-_WORST = 1e3
 _COMBINED: dict[Kind, np.ufunc] = {"factor": np.multiply, "at_least": np.maximum, "at_most": np.minimum}
 
 
@@ -107,7 +107,9 @@ class Trial:
     def scored(self, margins: Floats, goal: Sequence[str]) -> Floats:
         """For each point, the margin that the wanted share of the rows stay within. Rows not solved are far out."""
         rank = math.ceil(self.probability * len(self.p) - 1e-9) - 1
-        return np.sort(np.nan_to_num(self.worst(margins, goal), nan=_WORST), axis=-1)[..., rank]
+        scores = np.sort(np.nan_to_num(self.worst(margins, goal), nan=UNSOLVED), axis=-1)[..., rank]
+        # An answer lies on the very edge, and has to pass its check whatever the round-off.
+        return np.asarray(scores + 1e-13 * (scores != 0))
 
     def scores(self, dials: Sequence[Dial], points: Floats, goal: Sequence[str]) -> Floats:
         """0 or less where a point reaches the goal."""
