@@ -135,6 +135,8 @@ def test_data_from_a_file_with_dates_and_units(tmp_path):
 def test_bundled_studies_load_and_copy(tmp_path):
     assert len(et.examples()) >= 7
     for example in et.examples():
+        if example.name == "hbv-atlas":  # It needs the user's downloads.
+            continue
         assert et.load(et.init(example.name, tmp_path)).model.rates == et.load(example.name).model.rates
 
 
