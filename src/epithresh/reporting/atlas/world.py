@@ -31,7 +31,8 @@ def _projected(degrees: Floats) -> Floats:
 def _path(ring: Floats) -> str:
     points = np.rint(_projected(ring)).astype(int)
     steps = np.diff(points, axis=0)
-    return f"M{points[0, 0]} {points[0, 1]}l{' '.join(map(str, steps[steps.any(axis=1)].ravel()))}z".replace(" -", "-")
+    moves = " ".join(map(str, steps[steps.any(axis=1)].ravel())).replace(" -", "-")
+    return f"M{points[0, 0]} {points[0, 1]}l{moves}z" if moves else ""
 
 
 def outlines() -> Iterator[tuple[str | None, str]]:
