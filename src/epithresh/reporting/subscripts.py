@@ -39,6 +39,12 @@ def shown(expression: sp.Expr) -> Math:
     return Math(to_latex(expression), to_text(expression))
 
 
+def abridged(expression: sp.Expr) -> Math:
+    """One group's rate, with each long sum over groups named in place of written out."""
+    lengths = {part: f"(a sum of {len(part.args)} terms)" for part in expression.atoms(sp.Add) if len(part.args) > 8}
+    return shown(expression.xreplace({part: _piece(Math(rf"\text{{{t}}}", t), 9) for part, t in lengths.items()}))
+
+
 def signed(term: sp.Expr) -> Math:
     """A term with its sign, to follow another."""
     return Math("-", " - ") + shown(-term) if term.as_coeff_Mul()[0] < 0 else Math("+", " + ") + shown(term)

@@ -32,6 +32,7 @@ from epithresh.reporting.figures.dynamics import draw_regimes, draw_simulation
 from epithresh.reporting.figures.groups import draw_by_group, panel_names
 from epithresh.reporting.figures.style import panel_size
 from epithresh.reporting.sections import groups
+from epithresh.reporting.subscripts import abridged
 
 _MOST_EQUATIONS, _MOST_TIMES = 40, 60
 
@@ -94,7 +95,7 @@ def flows_table(study: Study, detail: bool) -> Table:
             i + 1,
             name(flow.source or "–"),
             name(flow.target or "–"),
-            math_of(flow.written),
+            abridged(flow.written) if grouping else math_of(flow.written),
             "yes" if flow.infection else "",
         ]
         for i, flow in enumerate(kept)

@@ -30,6 +30,7 @@ from epithresh.reporting.blocks import (
 from epithresh.reporting.figures.sensitivity import bar_height, draw_elasticities, strongest
 from epithresh.reporting.sections import groups
 from epithresh.reporting.sections.model import flows_table
+from epithresh.reporting.subscripts import abridged
 from epithresh.theory.analysis import Analysis
 from epithresh.theory.derivation import marked
 from epithresh.theory.formulas import Formulas
@@ -59,11 +60,11 @@ def _split(study: Study) -> list[Block]:
     text, grouping = "These terms count as new infections, and all others as transitions", study.document.grouping
     lines = groups.new_infections(study, grouping) if grouping else None
     if lines is None:
-        rates = study.model.written_infections
+        rates, write = study.model.written_infections, abridged if grouping else math_of
         shown = groups.one_of_each(study, list(rates))[:40]
         text += " (one group of each compartment is shown)" * bool(grouping and len(shown) < len(rates))
         lines = [
-            Math(rf"\mathcal{{F}}_{{{symbol_math(key).latex}}} =", f"into {key}: ") + math_of(rates[key])
+            Math(rf"\mathcal{{F}}_{{{symbol_math(key).latex}}} =", f"into {key}: ") + write(rates[key])
             for key in shown
         ]
     return [Paragraph(f"{text}:"), Equations(lines)]
