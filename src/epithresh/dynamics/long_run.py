@@ -9,6 +9,7 @@ from epithresh.theory.steady import Steady
 
 _STAGES = 5
 _MOST_FAST_TIMES = 1000
+_LARGE_MODEL = 40
 
 
 class LongRun:
@@ -23,7 +24,9 @@ class LongRun:
         state = initial_state(system.model)(NO_STATE, p) if healthy is None else healthy
         speeds = np.abs(system.eigenvalues(state, p))
         speeds = speeds[speeds > 1e-10 * speeds.max(initial=0)]
-        self._horizon = min(8 / speeds.min(), _MOST_FAST_TIMES / speeds.max()) if len(speeds) else 100.0
+        # In a large model, the eigenvalues that an unsettled row needs cost more than integrating it for longer.
+        most = _MOST_FAST_TIMES * (4 if len(system.scale) > _LARGE_MODEL else 1)
+        self._horizon = min(8 / speeds.min(), most / speeds.max()) if len(speeds) else 100.0
 
     def states(self, p: Floats) -> Floats:
         model, scale = self._system.model, self._system.scale
