@@ -1,8 +1,12 @@
 """The bundled planning study, against the same model written again with NumPy."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from support import SHARED
 
 import epithresh as et
 from epithresh.theory.analysis import equilibrium_setting
@@ -75,3 +79,13 @@ def test_every_parameter_has_a_source_or_is_marked(study):
 
 def test_the_values_in_the_file_are_the_best_fit(study):
     assert et.fit(study, evaluate=True).objective == pytest.approx(et.fit(study, starts=6).objective, abs=1e-3)
+
+
+@pytest.mark.skipif(not (SHARED / "data").is_dir(), reason="no downloads")
+def test_the_documented_study_for_another_country_takes_its_numbers_from_downloads(tmp_path):
+    page = (Path(__file__).parents[1] / "docs/hbv-planning.md").read_text("utf-8")
+    (tmp_path / "kenya.toml").write_text(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[0])
+    kenya = et.load(tmp_path / "kenya.toml", data=SHARED / "data")
+    assert [point.value for point in kenya.fit.observations] == pytest.approx([0.022, 0.0166, 0.009, 0.004])
+    assert 20e6 < sum(kenya.initial_values().values()) < 26e6
+    assert 55 < kenya.parameters["life_expectancy"] < 70
