@@ -17,7 +17,9 @@ from epithresh.model.names import NAME, Names
 from epithresh.model.schema import Expressions, Table, checked
 
 OTHERS = "others"
-FOREIGN_KEYS = frozenset({"file", "indicator", "times", "to", "at_least", "at_most", "factor", "start", "end", "min", "max"})
+FOREIGN_KEYS = frozenset(
+    {"file", "indicator", "times", "to", "at_least", "at_most", "factor", "start", "end", "min", "max"}
+)
 """A table with one of these is one value: from a data file, a series, a scenario's change, or bounds."""
 
 _EXAMPLE = 'Write it as [groups] and then age = ["child", "adult"].'

@@ -64,8 +64,7 @@ def _split(study: Study) -> list[Block]:
         shown = groups.one_of_each(study, list(rates))[:40]
         text += " (one group of each compartment is shown)" * bool(grouping and len(shown) < len(rates))
         lines = [
-            Math(rf"\mathcal{{F}}_{{{symbol_math(key).latex}}} =", f"into {key}: ") + write(rates[key])
-            for key in shown
+            Math(rf"\mathcal{{F}}_{{{symbol_math(key).latex}}} =", f"into {key}: ") + write(rates[key]) for key in shown
         ]
     return [Paragraph(f"{text}:"), Equations(lines)]
 
