@@ -166,9 +166,13 @@ def test_values_that_make_an_initial_value_negative_are_impossible():
 
 def test_a_limit_on_steps_never_cuts_off_values_that_fit(monkeypatch):
     # The best fits are quick to solve, and the upper tail is not.
-    monkeypatch.setattr(sampling, "_STEP_LIMITS", (20, None))
+    monkeypatch.setattr(sampling, "_STEP_LIMITS", (12, None))
     study = direct({"a": between(0, 200)}, {"a + 0*X": (0, 60)}, start=2, rate="a*(1 - X)")
-    slow = Objective(study, study.fit.estimates, Solver("scipy", 1e-7)).limited(20).costs(np.array([[1.0, 0.5], [100.0, 0.5]]))
+    slow = (
+        Objective(study, study.fit.estimates, Solver("scipy", 1e-7))
+        .limited(12)
+        .costs(np.array([[1.0, 0.5], [100.0, 0.5]]))
+    )
     assert np.isinf(slow).tolist() == [False, True]
     assert (sample_posterior(study, samples=500, engine="scipy").r0 > 100).mean() == pytest.approx(0.095, abs=0.03)
 
