@@ -67,3 +67,9 @@ def test_held_out_data_are_predicted_from_the_earlier_alone():
 def test_holding_out_all_or_nothing_is_refused(time):
     with pytest.raises(et.InputError, match="nothing to fit or nothing to predict"):
         et.fit(line(100 + TIMES, sd=1), hold_out=time)
+
+
+def test_a_point_outside_its_published_interval_is_missed_even_within_wider_noise():
+    values = 50 + TIMES + 3 * (TIMES == 7)
+    study = line(values, sd=5, lower=(values - 1).tolist(), upper=(values + 1).tolist())
+    assert [row.time for row in et.fit(study, evaluate=True).comparison if row.missed] == [7]

@@ -10,7 +10,7 @@ from epithresh.dynamics.simulation import Moment, Simulation, simulate
 from epithresh.engine.arrays import Floats
 from epithresh.engine.integration import EngineName, Solver
 from epithresh.errors import ComputationError, InputError, Place, require_count
-from epithresh.inference.goodness import misfit, smoothness_warnings
+from epithresh.inference.goodness import POOR_RELATIVE_ERROR, misfit, smoothness_warnings
 from epithresh.inference.hold_out import HoldOut, hold_out_from
 from epithresh.inference.objective import Objective, fit_plan
 from epithresh.inference.search import Optimum, find_optimum
@@ -48,6 +48,10 @@ class Comparison:
     residual: float | None
     """The deviance residual, data less model: about standard normal if the model and its noise are right."""
     period: tuple[float, float] | None
+    interval: tuple[float, float] | None
+    """The source's own 95% interval."""
+    missed: bool
+    """Whether the model lies outside that interval, or beyond 95% of the noise, or without noise is over 10% off."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -192,7 +196,10 @@ def _scored(study: Study, objective: Objective, generation: NextGeneration | Non
 def _compared(point: Observation, model: float, residual: float | None) -> Comparison:
     error = model / point.value - 1 if point.value else np.nan
     given = point.weight, point.reported, point.unit, point.source
-    return Comparison(point.observable, point.time, point.value, model, error, *given, residual, point.period)
+    far = abs(error) > POOR_RELATIVE_ERROR if residual is None else abs(residual) > 1.96
+    missed = far or bool(point.interval and not point.interval[0] <= model <= point.interval[1])
+    judged = residual, point.period, point.interval, missed
+    return Comparison(point.observable, point.time, point.value, model, error, *given, *judged)
 
 
 def _searched(scored: Fit, optimum: Optimum, generation: NextGeneration | None) -> Fit:

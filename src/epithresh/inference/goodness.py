@@ -10,7 +10,7 @@ from epithresh.inference.objective import Objective, fit_plan
 from epithresh.model.study import Observation
 
 _CHANCE = 1e-3
-_POOR_RELATIVE_ERROR = 0.1
+POOR_RELATIVE_ERROR = 0.1
 _LEAST_FOR_RUNS = 10
 _LEAST_FOR_SMOOTHNESS = 5
 
@@ -19,7 +19,7 @@ def misfit(objective: Objective, p: Floats) -> list[str]:
     """Why the fit at the parameter values ``p`` is poor; nothing if it is not."""
     if not objective.is_likelihood:
         error = float(np.sqrt(objective.costs(p[None])[0]))
-        poor = error > _POOR_RELATIVE_ERROR
+        poor = error > POOR_RELATIVE_ERROR
         return [f"The fit is poor: the model is off by {100 * error:.0f}% (root mean square)."] if poor else []
     (deviations,) = objective.deviations(p[None])
     return [*_scatter(objective, deviations), *_runs(objective, deviations)]

@@ -93,24 +93,32 @@ class DataEntry:
             raise InputError(f"the dispersion cannot be {value:g}", remedy, self._place("dispersion"))
         return value
 
-    def _deviations(self, points: list[_Point], divisor: float) -> list[float] | None:
+    def _intervals(self, points: list[_Point]) -> list[tuple[float, float]] | None:
+        lower, upper = (self._column(key, len(points)) for key in ("lower", "upper"))
+        if not (lower or upper):
+            return None
+        triples = list(zip(lower or [], points, upper or [], strict=False))
+        if not triples or not all(low <= point.reported <= high and low < high for low, point, high in triples):
+            raise InputError(
+                "lower and upper are reversed, or do not both stand around the value",
+                "Give both ends of the value's 95% interval, with lower < upper.",
+                self._place("lower" if lower else "upper"),
+            )
+        return [(low, high) for low, _, high in triples]
+
+    def _deviations(
+        self, count: int, intervals: list[tuple[float, float]] | None, divisor: float
+    ) -> list[float] | None:
         """Standard deviations in model units, or of the logarithm for log-normal noise."""
-        sd, lower, upper = (self._column(key, len(points)) for key in ("sd", "lower", "upper"))
-        logarithmic = self._noise == "log-normal"
-        if lower or upper:
-            triples = list(zip(lower or [], points, upper or [], strict=False))
-            if not triples or not all(low <= point.reported <= high and low < high for low, point, high in triples):
-                raise InputError(
-                    "lower and upper are reversed, or do not both stand around the value",
-                    "Give both ends of the value's 95% interval, with lower < upper.",
-                    self._place("lower" if lower else "upper"),
-                )
-            if logarithmic and min(low for low, _, _ in triples) <= 0:
-                raise InputError("log-normal noise needs lower above 0", "Give sd instead.", self._place("lower"))
-            widths = [math.log(high / low) if logarithmic else high - low for low, _, high in triples]
-            sd = sd or [width / _WIDTH_OF_95_PERCENT for width in widths]
+        sd, logarithmic = self._column("sd", count), self._noise == "log-normal"
         if self._noise in ("relative", *COUNTS):
             return None
+        if intervals and not sd:
+            if logarithmic and min(low for low, _ in intervals) <= 0:
+                raise InputError("log-normal noise needs lower above 0", "Give sd instead.", self._place("lower"))
+            sd = [
+                (math.log(high / low) if logarithmic else high - low) / _WIDTH_OF_95_PERCENT for low, high in intervals
+            ]
         if sd is None or min(sd) <= 0:
             raise InputError(
                 f"{self._noise} noise needs a standard deviation above 0",
@@ -161,7 +169,8 @@ class DataEntry:
             unit_divisor(entry.unit, self._place("unit")),
             self._noise_parameter(),
         )
-        deviations = None if parameter else self._deviations(points, divisor)
+        intervals = self._intervals(points)
+        deviations = None if parameter else self._deviations(len(points), intervals, divisor)
         dispersion = self._dispersion(entry.dispersion) if entry.dispersion and not parameter else None
         weights = self._column("weight", len(points)) or [1.0] * len(points)
         if min(weights) < 0:
@@ -180,6 +189,7 @@ class DataEntry:
                 unit=entry.unit,
                 source=entry.source,
                 expression=expression,
+                interval=(intervals[i][0] / divisor, intervals[i][1] / divisor) if intervals else None,
                 period=period,
                 period_name=period_name,
                 dispersion=dispersion,

@@ -139,5 +139,7 @@ class _LatexPrinter(_GainsFirst, LatexPrinter):  # type: ignore[misc]
 
 def to_latex(expression: sp.Basic) -> str:
     """The expression as LaTeX mathematics. A symbol named like ``S^*`` gets that superscript."""
-    printer = _LatexPrinter({"mat_str": "matrix", "mat_delim": "(", "mul_symbol": r"\,"})
+    # A name of several words has spaces of its own, so a space would not show where it ends.
+    wordy = any(r"\," in name_to_latex(s.name) for s in expression.free_symbols)
+    printer = _LatexPrinter({"mat_str": "matrix", "mat_delim": "(", "mul_symbol": r" \cdot " if wordy else r"\,"})
     return str(printer.doprint(_for_display(expression)))

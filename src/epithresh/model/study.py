@@ -45,6 +45,8 @@ class Observation:
     period: tuple[float, float] | None = None
     """If given, the value is the total of the expression between these times."""
     period_name: str = ""
+    interval: tuple[float, float] | None = None
+    """The source's own 95% interval, in model units."""
     dispersion: float | None = None
     noise_parameter: str | None = None
     """The parameter that stands for ``sd`` or ``dispersion``, if one does."""

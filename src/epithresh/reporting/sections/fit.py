@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from epithresh.inference.fitting import Fit, key_of
+from epithresh.inference.fitting import Comparison, Fit, key_of
 from epithresh.inference.hold_out import HoldOut
 from epithresh.inference.objective import fit_plan
 from epithresh.model.study import Study
@@ -63,20 +63,24 @@ def _time(study: Study, time: float) -> Cell:
     return study.clock.text(time) if study.clock.date else time
 
 
+def _interval(row: Comparison) -> str:
+    return " with an interval of {} to {}".format(*(number(end, 3) for end in row.interval)) if row.interval else ""
+
+
 def _missed(result: Fit) -> list[str]:
     """Among a few targets, each that the model misses is named."""
-    missed = [row for row in result.comparison if abs(row.residual or 0.0) > 1.96]
+    missed = [row for row in result.comparison if row.missed]
     if not missed or len(result.comparison) > _FEW:
         return []
     study = result.study
     items = [
         f"{study.labels.get(r.observable, r.observable)} in {study.clock.text(r.time)} (model {number(r.model, 3)}, "
-        f"data {number(r.data, 3)}{'' if r.weight else ', not fitted'})"
+        f"data {number(r.data, 3)}{_interval(r)}{'' if r.weight else ', not fitted'})"
         for r in missed[:4]
     ]
     more = [f"{len(missed) - 4} more"] if len(missed) > 4 else []
     count = f"{len(missed)} of the {len(result.comparison)} data points"
-    return [f"The model misses {count} by more than their noise explains: {listed(items + more)}."]
+    return [f"The model misses {count} by more than their margin of error: {listed(items + more)}."]
 
 
 def _data_tables(result: Fit) -> list[Block]:
@@ -98,6 +102,7 @@ def _data_tables(result: Fit) -> list[Block]:
         "Model": [row.model for row in data],
         "Error (%)": [round(100 * row.relative_error, 8) + 0.0 for row in data],
         "Residual": [None if row.residual is None else round(row.residual, 2) + 0.0 for row in data],
+        "Missed": ["yes" if row.missed else "no" for row in data] if any(row.missed for row in data) else [],
         "Weight": [row.weight for row in data],
     }
     shown = {heading: cells for heading, cells in columns.items() if any(cell is not None for cell in cells)}

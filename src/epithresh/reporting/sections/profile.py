@@ -145,4 +145,4 @@ def profile_section(result: Profile) -> Section:
         *(_derived_finding(result, key) for key in result.quantities),
         *([f"A bound, and not the data, ends the interval of {listed(limited)}."] if limited else []),
     ]
-    return Section("Identifiability", blocks, findings)
+    return Section("Identifiability: profile intervals", blocks, findings)
