@@ -188,6 +188,22 @@ def test_failed_solves_are_counted_and_settle_nothing():
         et.project(study.with_values({"a": 3}), **QUICK)
 
 
+def test_a_campaign_that_empties_a_compartment_and_a_model_without_a_threshold():
+    equations = {"S": "-S*sqrt(I) - doses", "I": "S*sqrt(I) - I"}
+    study = ode("I", {"S": 0.1, "I": 1}, {"doses": 0}, equations, scenarios={"x": {"doses": 0.2}})
+    result = et.project(study, until=1, **QUICK)
+    assert "S fell below zero" in result.warnings[0]
+    assert result.scenarios["status_quo"].r0 is None
+
+
+def test_a_deadline_may_lie_in_the_past_or_beyond_the_end():
+    targets = {key: {"observable": "I", "at_most": 200, "by": by} for key, by in (("past", 1), ("beyond", 9))}
+    result = et.project(decay(targets=targets, projection={"start": 2}), until=4, **QUICK)
+    past, beyond = result.scenarios["status_quo"].targets.values()
+    assert (past.level.value, beyond.level.value) == pytest.approx(1000 * np.exp([-0.2, -1.8]))
+    assert (past.verdict, beyond.verdict, beyond.first_met.value, result.time[-1]) == ("missed", "met", math.inf, 4)
+
+
 def test_infections_of_hosts_and_vectors_are_not_added_together():
     counts = et.project(study_of(reference("vector-host")[0]), until=5, **QUICK).scenarios["status_quo"].counts
     assert len(counts) == 2

@@ -1,6 +1,7 @@
 """The page for a reader who does no mathematics."""
 
 import math
+from pathlib import Path
 
 from planning_support import QUICK, decay, measured_decay
 
@@ -44,3 +45,13 @@ def test_the_summary_of_a_poor_fit_opens_with_that_and_names_what_is_missed():
     assert "people infected at time 5 (951 against 5,000 reported)" in text
     figures = [block for block in sections_of(projection)[0].blocks if isinstance(block, Figure)]
     assert render(figures[0], ["png"], dpi=30)["png"]
+
+
+def test_the_example_in_the_manual(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "planning.md").read_text("utf-8")
+    (tmp_path / "ahead.toml").write_text(page.split("```toml")[1].split("```")[0])
+    averted = {
+        name: outcome.counts["deaths"].averted.value
+        for name, outcome in et.project(tmp_path / "ahead.toml", evaluate=True, **QUICK).scenarios.items()
+    }
+    assert averted["all_together"] > max(averted["vaccination"], averted["treatment"]) > averted["status_quo"] == 0

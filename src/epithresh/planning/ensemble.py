@@ -12,7 +12,7 @@ from epithresh.inference.diagnostics import LEVELS, share_of
 from epithresh.inference.fitting import Fit, key_of
 from epithresh.inference.posterior import SETTLED, Posterior, posterior
 from epithresh.inference.profiles import Profile, profile
-from epithresh.inference.sampling import Draws
+from epithresh.inference.sampling import MOST_ESTIMATES, Draws
 from epithresh.model.study import Study
 
 Basis = Literal["values", "compatible", "posterior"]
@@ -105,8 +105,8 @@ def ensemble_of(
         return Ensemble("values", study.vector[None], warnings=study.warnings)
     if not isinstance(source, Profile | Posterior):
         options: dict[str, Any] = {"fit": source, "seed": seed, "engine": solver.engine, "workers": solver.workers}
-        relative = study.fit.observations[0].noise == "relative"
-        source = profile(study, **options) if relative else posterior(study, samples=samples, **options)
+        sampled = study.fit.observations[0].noise != "relative" and len(study.fit.estimates) <= MOST_ESTIMATES
+        source = posterior(study, samples=samples, **options) if sampled else profile(study, **options)
     if isinstance(source, Profile):
         return compatible_rows(source, samples // 2)
     doubts = ["the model does not fit the data"] * source.poor_fit

@@ -1,7 +1,8 @@
 """Solving what lies ahead for rows of parameters. The past is solved once, and every scenario continues from it."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import sympy as sp
@@ -20,6 +21,7 @@ from epithresh.planning.steering import Steered
 from epithresh.theory.critical import _flow_rates
 from epithresh.theory.disease_free import NoDiseaseFreeState
 from epithresh.theory.next_generation import NextGeneration
+from epithresh.theory.reproduction import reproduction_number
 from epithresh.theory.structure import populations
 
 _MOST_NUMBERS = 10_000_000
@@ -55,6 +57,7 @@ class Futures:
         self._outputs = Function(self._model, [*self.expressions[: len(texts)], *map(symbol, sums)])
         self._frozen: dict[float, Model] = {}
         self._generations: dict[Hashable, NextGeneration | None] = {}
+        self._negative: set[str] = set()
         self._others: dict[tuple[sp.Expr, ...], Futures] = {}
 
     def for_study(self, study: Study) -> "Futures":
@@ -76,22 +79,26 @@ class Futures:
         return np.concatenate([self._read(states, rows[at], times) for at, states in solved])
 
     def _read(self, states: Floats, rows: Floats, times: Floats) -> Floats:
+        if (own := states[:, :, : len(self.study.compartments)]).min(initial=0, where=~np.isnan(own)) < 0:
+            below = own < -1e-7 * np.abs(own[:, :1]).max(axis=2, keepdims=True)
+            self._negative.update(compress(self.study.compartments, below.any(axis=(0, 1))))
         outputs = self._outputs(states, rows[:, None], t=times)
         return np.where(np.isfinite(states).all(axis=2, keepdims=True) & np.isfinite(outputs), outputs, np.nan)
 
-    def r0(self, rows: Floats, time: float, key: Hashable, typical: Callable[[], Floats]) -> Floats:
+    def fell_below_zero(self) -> list[str]:
+        """A warning if a compartment has done so in any solution since this was last asked."""
+        names, self._negative = ", ".join(sorted(self._negative)), set()
+        return [f"{names} fell below zero. A flow out of a compartment should stop when it is empty."] * bool(names)
+
+    def r0(self, rows: Floats, time: float, key: Hashable, typical: Iterable[Floats]) -> Floats:
         """R0 from the rates at that time; NaN where there is none.
 
-        The structure of the disease-free state is read once for each ``key``, from the mean of some typical rows.
+        The model's structure is read once for each ``key``, from the mean of the first ``typical`` rows with an R0.
         """
         if (time, key) not in self._generations:
-            model, some = self._frozen.setdefault(time, replace(self.steered.model, as_of=time)), typical()
-            middle = np.where(np.ptp(some, axis=0) == 0, some[0], some.mean(axis=0))
-            study = replace(self.study, model=model, parameters=dict(zip(model.parameters, middle, strict=True)))
-            try:
-                self._generations[time, key] = NextGeneration(study)
-            except (NoDiseaseFreeState, InputError):
-                self._generations[time, key] = None
+            model = self._frozen.setdefault(time, replace(self.steered.model, as_of=time))
+            found = (_generation(replace(self.study, model=model), some) for some in typical)
+            self._generations[time, key] = next(filter(None, found), None)
         return r0_values(self._generations[time, key], rows)
 
     def values_of(self, names: Iterable[str], p: Floats, time: float) -> Floats:
@@ -108,6 +115,15 @@ class Futures:
         for index in np.flatnonzero((after < -1e-12 * np.abs(before).max(initial=0)) & (before >= 0)):
             return f"{model.flows[index].source or ''} -> {model.flows[index].target or ''}".strip()
         return None
+
+
+def _generation(study: Study, rows: Floats) -> NextGeneration | None:
+    middle = np.where(np.ptp(rows, axis=0) == 0, rows[0], rows.mean(axis=0))
+    try:
+        generation = NextGeneration(replace(study, parameters=dict(zip(study.model.parameters, middle, strict=True))))
+    except (NoDiseaseFreeState, InputError):
+        return None
+    return None if reproduction_number(generation).value is None else generation
 
 
 def _unless_at(event: Event, time: float) -> Event:

@@ -101,10 +101,12 @@ def plan(
     if whole.profile:
         trial, dials, found = question.for_all_fits(whole.profile, trial, dials, found)
         searched = held_back = whole = replace(whole, p=trial.p)
+    futures.fell_below_zero()  # Settings that were only tried do not matter.
     check = question.trial(held_back.p) if sampled else trial
     other = question.trial(whole.other.p) if whole.other else None
     answers, usual = tuple(checked(each, held_back, check, other) for each in found), check.levels([], NO_LEVERS)[0]
-    ignored = ["The probability is not used, since there is no posterior."] * (probability is not None and not sampled)
+    notes = [*question.notes, *futures.fell_below_zero(), *_warnings(answers, len(check.p), wanted)]
+    notes += ["The probability is not used, since there is no posterior."] * (probability is not None and not sampled)
     return Plan(
         answers=answers,
         levers={dial.name: _range(dial, searched) for dial in dials},
@@ -116,7 +118,7 @@ def plan(
         doubts=whole.doubts,
         new_infections=split_used(study.model),
         seed=seed,
-        warnings=(*whole.warnings, *ignored, *question.notes, *_warnings(answers, len(check.p), wanted)),
+        warnings=(*whole.warnings, *notes),
         study=study,
     )
 

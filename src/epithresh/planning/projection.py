@@ -150,7 +150,7 @@ def projected(
     for name, outcome in outcomes.items():
         harms = any(count.averted.value < 0 for count in outcome.counts.values())
         notes += cautions(futures, name, ensemble.p, judge.runs.state[0], until, harms)
-    return replace(result, warnings=(*ensemble.warnings, *notes, *judge.gaps))
+    return replace(result, warnings=(*ensemble.warnings, *notes, *judge.gaps, *futures.fell_below_zero()))
 
 
 def _with_extremes(futures: Futures, ensemble: Ensemble, profile: Profile, until: float) -> Ensemble:

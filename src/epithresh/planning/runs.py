@@ -103,7 +103,7 @@ class Runs:
     def r0(self, name: str) -> Floats:
         """R0 from the rates at the end of the projection; NaN where there is none."""
         futures, rows = self._continued(self._futures.plan.scenarios[name])
-        return futures.r0(rows, self._until, name, lambda: rows)
+        return futures.r0(rows, self._until, name, (rows, rows[:1]))
 
     def reported(self) -> Floats:
         """A column for each number of a projection that has a range."""

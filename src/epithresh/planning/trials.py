@@ -92,9 +92,10 @@ class Trial:
 
     def _r0(self, dials: Sequence[Dial], rows: Floats, time: float) -> Floats:
         # A bound such as 0 can change the model's structure, so that is read from within the ranges.
-        inside = np.array([[0.6 * dial.lower + 0.4 * dial.upper for dial in dials]])
+        lower, upper = np.array([[dial.lower for dial in dials]]), np.array([[dial.upper for dial in dials]])
+        inside = (self._rows(dials, lower + share * (upper - lower)) for share in (0.4, 0.97, 0.03, 1e-4))
         key = tuple((dial.name, dial.kind) for dial in dials)
-        return self._futures.r0(rows, time, key, lambda: self._rows(dials, inside))
+        return self._futures.r0(rows, time, key, inside)
 
     def margins(self, dials: Sequence[Dial], points: Floats) -> Floats:
         levels = self.levels(dials, points)

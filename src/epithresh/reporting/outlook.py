@@ -166,8 +166,8 @@ def basis_text(study: Study, basis: Basis, count: int) -> str:
         )
     if basis == "compatible":
         return (
-            f"These results span {count:,} parameter sets that fit the data within the study's threshold. The data "
-            "come with no measure of their error, so there are ranges but no probabilities."
+            f"These results span {count:,} parameter sets that fit the data within the study's threshold. Such a "
+            "set does not say which of its fits are more likely, so there are ranges but no probabilities."
         )
     why = "as asked" if study.fit and study.fit.observations and study.fit.estimates else "since nothing is fitted"
     return f"These results use the file's values alone, {why}. They show no uncertainty."

@@ -80,7 +80,8 @@ def goal_text(result: Plan, goal: Goal) -> str:
 
 
 def _level_form(result: Plan, key: str) -> Callable[[float], str]:
-    return partial(r0_number, digits=3) if key == R0 else partial(level_text, result.targets[key])
+    # An answer puts R0 at 1 but for round-off.
+    return (lambda r0: r0_number(round(r0, 7), 3)) if key == R0 else partial(level_text, result.targets[key])
 
 
 def _levels_text(result: Plan, answer: Answer) -> str:
@@ -191,8 +192,9 @@ def _notes(result: Plan) -> Iterator[Block]:
             "Half of the draws are used for the search. Chances and levels come from the other half, and after ± comes "
             "the Monte Carlo error in percentage points."
         )
-    if any(len(answer.values) > 1 and answer.cost is None for answer in result.answers):
-        yield Paragraph("Without costs, levers that act together all go equally far. Give --cost for the cheapest mix.")
+    if mixes := [answer for answer in result.answers if len(answer.values) > 1]:
+        equally = " Without costs they all go equally far: give --cost for the cheapest mix." * (mixes[0].cost is None)
+        yield Paragraph(f"Where levers act together, none is cut back from what it would have been.{equally}")
     if R0 in result.targets:
         time = time_text(result.study, result.targets[R0].by)
         yield Paragraph(

@@ -74,7 +74,7 @@ def summary_section(projection: Projection, plan: Plan | None = None, fit: Fit |
         " ".join(["How sure is this?", *_sureness(projection), *([_misses(fit)] if fit else [])]),
         " ".join(["What are the model's limits?", *(projection.study.limits or ["The study does not state them."])]),
     ]
-    return Section("Summary", blocks + [Paragraph(text) for text in paragraphs if text])
+    return Section("Summary", blocks + [Paragraph(text) for text in paragraphs if text], opens=True)
 
 
 def _rank(chance: Chance) -> int:
@@ -196,9 +196,10 @@ def _figure(result: Projection) -> Figure:
 
 
 def _needs(plan: Plan) -> Iterator[str]:
-    """A sentence for each goal that can be reached, and one for all that cannot."""
+    """What reaches all targets at once. Failing that, a sentence for each that can be reached, and one for the rest."""
     sure, missed = assurance_text(plan), dict[str, Answer]()
-    for goal, answers in by_goal(plan).items():
+    goals = list(by_goal(plan).items())
+    for goal, answers in goals[-1:] if any(answer.status != "unreachable" for answer in goals[-1][1]) else goals:
         what = "all targets at once" if len(goal) > 1 else f"“{target_text(plan.study, plan.targets[goal[0]])}”"
         what = "an end to sustained spread" if goal == (R0,) else what
         if any(answer.status != "unreachable" for answer in answers):
