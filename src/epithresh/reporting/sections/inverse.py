@@ -41,7 +41,7 @@ from epithresh.reporting.outlook import (
 )
 from epithresh.reporting.sections.threshold import split_note
 
-_DIGITS = {"values": 6, "compatible": 4, "posterior": 2}
+_DIGITS = {"values": 6, "compatible": 4, "posterior": 3}
 _STATUSES = {"reached": "enough", "already_met": "met anyway", "unreachable": "not enough"}
 
 
@@ -124,7 +124,7 @@ def answer_text(result: Plan, answers: Sequence[Answer], in_words: bool = False)
     if first.status == "already_met":
         least = ", or with ".join(text(answer) for answer in enough if _has_slack(answer))
         return "nothing more needs doing" + (f"; it would still just be reached with {least}" if least else "")
-    cost = "" if first.cost is None else f", at an added cost of {amount(first.cost, 4)}"
+    cost = "" if first.cost is None else f", at an added cost of {amount(first.cost)}"
     if len(first.values) > 1:
         lead = "the cheapest mix found is" if cost else "no one lever is enough, but together it takes"
         return f"{lead} {text(first)}{cost}"
