@@ -18,7 +18,7 @@ from epithresh.model.model import Event, Model
 from epithresh.model.projection_plan import ProjectionPlan
 from epithresh.model.study import Study
 from epithresh.planning.steering import Steered
-from epithresh.theory.critical import _flow_rates
+from epithresh.theory.critical import flow_rates
 from epithresh.theory.disease_free import NoDiseaseFreeState
 from epithresh.theory.next_generation import NextGeneration
 from epithresh.theory.reproduction import reproduction_number
@@ -111,7 +111,7 @@ class Futures:
         model, time = self.steered.model, np.array(max(change.end for change in changes.values()))
         x = state[: len(model.compartments)]
         rows = np.vstack([self.steered.rows(p[None], each) for each in ({}, changes)])
-        before, after = _flow_rates(model)(x + 1e-9 * x.max(), rows, t=time)
+        before, after = flow_rates(model)(x + 1e-9 * x.max(), rows, t=time)
         for index in np.flatnonzero((after < -1e-12 * np.abs(before).max(initial=0)) & (before >= 0)):
             return f"{model.flows[index].source or ''} -> {model.flows[index].target or ''}".strip()
         return None

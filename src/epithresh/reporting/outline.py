@@ -30,6 +30,7 @@ from epithresh.reporting.sections.posterior import posterior_section
 from epithresh.reporting.sections.profile import profile_section
 from epithresh.reporting.sections.projection import projection_sections
 from epithresh.reporting.sections.sensitivity import sensitivity_section
+from epithresh.reporting.sections.summary import summary_section
 from epithresh.reporting.sections.threshold import influence_section, r0_finding, r0_section, split_note
 from epithresh.sources.listing import Data
 from epithresh.theory.analysis import Analysis
@@ -122,7 +123,9 @@ def _report_sections(report: Report) -> list[Section]:
         topic: [f for section in parts for f in section.findings if not (determined and '"epithresh identify"' in f)]
         for topic, parts in topics.items()
     }
+    summary = [summary_section(report.projection, report.plan, report.fit)] if report.projection else []
     sections = [
+        *summary,
         *(Section("", [], findings, topic) for topic, findings in leading.items() if findings),
         Section("", [], topic="The model" if any(leading.values()) else ""),
         *_theory(report),

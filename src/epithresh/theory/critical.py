@@ -15,7 +15,7 @@ _FACTORS = np.concatenate([[0.0], 10 ** -_DECADES[::-1], [1.0], 10**_DECADES])
 
 
 @per_model
-def _flow_rates(model: Model) -> Function:
+def flow_rates(model: Model) -> Function:
     return Function(model, (flow.rate for flow in model.flows))
 
 
@@ -29,7 +29,7 @@ def with_column(p: Floats, column: int | Indices, values: Floats) -> Floats:
 def admissible(generation: NextGeneration, p: Floats) -> Flags:
     """Whether no flow runs backwards that did not before, as one does when a proportion is set above 1."""
     free = generation.disease_free
-    state, flows = free.state + 1e-9 * free.scale, _flow_rates(generation.model)
+    state, flows = free.state + 1e-9 * free.scale, flow_rates(generation.model)
     return everywhere(~((flows(state, p) < 0) & (flows(state, generation.p) >= 0)))
 
 

@@ -7,6 +7,7 @@ from functools import partial
 from typing import TypeVar
 
 from epithresh.inference.fitting import Comparison, Fit
+from epithresh.inference.goodness import POOR_RELATIVE_ERROR
 from epithresh.model.projection_plan import STATUS_QUO
 from epithresh.model.study import Study
 from epithresh.planning.answers import Answer
@@ -43,8 +44,6 @@ from epithresh.reporting.sections.projection import averted_moves, averted_text,
 
 _MOST_COLUMNS, _MOST_PANELS, _MOST_MISSES = 6, 4, 3
 _LIKELY, _UNLIKELY = 0.9, 0.1
-_MISSED_BY = 0.1
-"""The relative error that counts as a miss where the data come with no measure of their own."""
 _OUTLOOKS = {
     "posterior": ("likely to be met", "uncertain", "unlikely to be met"),
     "compatible": ("met", "undecided", "missed"),
@@ -237,11 +236,10 @@ def _miss_text(study: Study, row: Comparison) -> str:
 
 
 def _misses(fit: Fit) -> str:
-    def size(row: Comparison) -> float:
-        return abs(row.residual) / 1.96 if row.residual is not None else abs(row.relative_error) / _MISSED_BY
-
-    missed = sorted((row for row in fit.comparison if size(row) > 1), key=size, reverse=True)
-    margin, count = "their margin of error" if fit.is_likelihood else share(_MISSED_BY), len(fit.comparison)
+    missed = sorted(
+        (row for row in fit.comparison if row.missed), key=lambda row: -abs(row.residual or row.relative_error)
+    )
+    margin, count = "their margin of error" if fit.is_likelihood else share(POOR_RELATIVE_ERROR), len(fit.comparison)
     if not missed:
         return f"The fitted model matches all {count} data points to within {margin}."
     worst = listed([_miss_text(fit.study, row) for row in missed[:_MOST_MISSES]])
