@@ -70,11 +70,12 @@ def _merged(base: dict[str, Any], top: dict[str, Any], path: tuple[str, ...]) ->
 
 
 def _merges(value: object, path: tuple[str, ...]) -> bool:
-    """A value from a file and a series are each one value, and the order of the varied parameters has a meaning."""
+    """A value from a file, a series and a scenario's change are each one value, and the order of ``vary`` counts."""
     if not isinstance(value, dict) or path == ("report", "vary"):
         return False
     named = len(path) == 1 or path[:-1] in (("fit",), ("scenarios",))  # Here the keys are the user's own names.
-    return named or value.keys().isdisjoint(("file", "indicator", "times"))
+    changes = ("to", "at_least", "at_most", "factor") if path[0] == "scenarios" else ()
+    return named or value.keys().isdisjoint(("file", "indicator", "times", *changes))
 
 
 def read_toml(text: str, source: str) -> Document:
