@@ -18,7 +18,7 @@ from epithresh.planning.atlas.store import FOLDER
 
 psutil = pytest.importorskip("psutil")
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends signals")
-COUNT = 24
+COUNT = 20
 
 
 @pytest.fixture(scope="module")

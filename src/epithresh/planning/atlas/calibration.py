@@ -16,7 +16,7 @@ from epithresh.inference.search import ROUND_OFF, find_optimum
 from epithresh.inference.thresholds import limit_rule
 from epithresh.model.study import Study
 from epithresh.planning.atlas.interval import R0Ends, explored
-from epithresh.planning.atlas.record import Country, Limit, Outcome, Reading, Reproduction, Series, Verdict
+from epithresh.planning.atlas.record import Country, Limit, Outcome, Reading, Reproduction, Series, Verdict, data_points
 
 _CURVE_POINTS = 45
 _SAMPLED = 80
@@ -66,7 +66,7 @@ def calibrate(country: Country, study: Study, search: Search) -> Outcome:
     if poor or scored.poor_fit:
         return Outcome(replace(country, status="poor fit", reason=" ".join(poor or notes)))
 
-    notes += _cautions(objective, region, best, converged=bool(minima.converged[optimum.index]))
+    notes += _cautions(objective, region, best, data_points(country), bool(minima.converged[optimum.index]))
     country = replace(country, status="fitted", verdict="undetermined", notes=tuple(notes))
     if ends is None or scored.r0 is None:
         country = replace(country, notes=(*notes, "R0 is not defined at the best fit, so nothing is said about it."))
@@ -102,9 +102,8 @@ def _judged(country: Country, r0: Reproduction, box: Box) -> Country:
     return replace(country, r0=r0, verdict=verdict, rests_on_bounds=chosen)
 
 
-def _cautions(objective: Objective, region: CompatibleSet, best: Floats, converged: bool) -> Iterator[str]:
+def _cautions(objective: Objective, region: CompatibleSet, best: Floats, points: int, converged: bool) -> Iterator[str]:
     plan, unknowns = fit_plan(objective.study), len(objective.box.names)
-    points = len({(point.expression, point.time, point.period) for point in plan.observations if point.weight})
     if points <= unknowns:
         yield (
             f"The data points ({points}) do not outnumber the unknowns ({unknowns}), so a close fit is no test of the "

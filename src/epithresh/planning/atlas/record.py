@@ -97,6 +97,11 @@ class Country:
     sources: tuple[Origin, ...] = ()
 
 
+def data_points(country: Country) -> int:
+    """How many were fitted. Repeated measurements of one thing count once."""
+    return sum(len({point.time for point in series.points if point.weight}) for series in country.series)
+
+
 @dataclass(frozen=True)
 class Outcome:
     """What a worker hands back, and what is saved."""

@@ -36,7 +36,7 @@ class Atlas(Result):
     starts: int
     seed: int
     warnings: tuple[str, ...]
-    """Those that hold for every fitted country, and are not repeated in their notes."""
+    """The notes that every fitted country has."""
     computed: tuple[str, ...] = field(metadata=INTERNAL)
     """The countries that this run worked on. The others were saved by an earlier one, or lack data."""
     reused: tuple[str, ...] = field(metadata=INTERNAL)
@@ -131,12 +131,12 @@ class Survey:
 
     def _atlas(self, countries: list[Country], computed: list[str], reused: list[str]) -> Atlas:
         study, noted = self._example, [country.notes for country in countries if country.status == "fitted"]
-        common = [note for note in noted[0] if all(note in notes for notes in noted)] if len(noted) > 1 else []
+        common = [note for note in noted[0] if all(note in notes for notes in noted)] if noted else []
         held = [estimate.name for estimate in fit_plan(study).estimates if not estimate.profiled]
         holding = [f"These keep the file's values, as they have profile = false: {', '.join(held)}."] * bool(held)
         return Atlas(
             name=study.name,
-            countries=tuple(replace(c, notes=tuple(n for n in c.notes if n not in common)) for c in countries),
+            countries=tuple(countries),
             regions=self.places.regions,
             unrecognised=self.places.unrecognised,
             r0_as_of=study.model.as_of if study.model.depends_on_time else None,

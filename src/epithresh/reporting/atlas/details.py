@@ -8,7 +8,7 @@ from epithresh.reporting.blocks import number
 from epithresh.reporting.outlook import amount, capital, words
 
 _MOST_COMPARED = 20
-_HOLDS = {"all": "all fits", "some": "some fits", "none": "no fit"}
+_HOLDS = {"all": "met", "some": "met by some fits", "none": "missed"}
 
 Rows = list[list[str]]
 
@@ -46,7 +46,6 @@ class Details:
         return [["Worst points" if many else "Measured", "Time", "Data", "Model", "Off by, in SDs"], *rows]
 
     def estimates(self, country: Country) -> Rows:
-        """The ends show how far from the best fit the parameters can be."""
         ends = [country.r0.lower, country.r0.upper] if country.r0 else []
         columns = [country.estimates, *(end.parameters for end in ends)]
         named = {key: f"{key}: {self.label(key)}" if key in self.study.labels else key for key in country.estimates}
@@ -57,11 +56,11 @@ class Details:
         assert country.projection is not None
         found, end = country.projection.scenarios, self.study.clock.text(country.projection.until)
         prospects, first = list(found.values()), next(iter(found.values()))
-        rows = [[f"{self.label(k)}, at {end}", *(_range_text(p.levels[k]) for p in prospects)] for k in first.levels]
+        rows = [[f"{self.label(k)} ({end})", *(_range_text(p.levels[k]) for p in prospects)] for k in first.levels]
         for key in first.totals:
             rows.append([f"{capital(words(key))}, in all", *(_range_text(p.totals[key]) for p in prospects)])
             rows.append([f"{capital(words(key))} averted", "", *(_range_text(p.averted[key]) for p in prospects[1:])])
-        rows += [[f"{self.targets[k]}: met by", *(_HOLDS[p.targets[k]] for p in prospects)] for k in first.targets]
+        rows += [[f"Target: {self.targets[k]}", *(_HOLDS[p.targets[k]] for p in prospects)] for k in first.targets]
         return [["", *(capital(words(name)) for name in found)], *rows]
 
     def sources(self, country: Country) -> Rows:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from epithresh.planning.atlas.record import Country, Limit
+from epithresh.planning.atlas.record import Country, Limit, data_points
 from epithresh.planning.atlas.survey import Atlas
 from epithresh.reporting.blocks import listed, r0_number
 
@@ -50,6 +50,10 @@ def interval_name(result: Atlas) -> str:
     return "95% interval" if "95%" in result.threshold_rule else "range that fits"
 
 
+def _untested(country: Country) -> bool:
+    return country.status == "fitted" and data_points(country) <= len(country.estimates)
+
+
 def findings(result: Atlas) -> Iterator[str]:
     kinds = Counter(map(kind_of, result.countries))
     fitted, total = sum(country.status == "fitted" for country in result.countries), len(result.countries)
@@ -66,6 +70,8 @@ def findings(result: Atlas) -> Iterator[str]:
     if resting := [country for country in result.countries if country.rests_on_bounds]:
         names = listed(sorted({name for country in resting for name in country.rests_on_bounds}))
         yield f"In {counted(len(resting))} the verdict rests on the study's bounds for {names}, not on the data alone."
+    if untested := sum(map(_untested, result.countries)):
+        yield f"In {counted(untested)} the data points do not outnumber the unknowns, so a close fit proves nothing."
     if result.regions:
         yield f"The files also hold {counted(len(result.regions), 'region', 'regions')}, which the atlas leaves out."
     if result.unrecognised:

@@ -13,7 +13,7 @@ import numpy as np
 from epithresh.engine.arrays import Floats
 from epithresh.sources.places import iso3_of
 
-WIDTH, HEIGHT = 2000, 850
+WIDTH, HEIGHT = 1950, 920
 _SCALE, _MIDDLE, _EQUATOR = 385.0, 900.0, 520.0
 
 
