@@ -27,7 +27,7 @@ def invent(folder, count):
     files = {
         "F513188.csv": [["IND_CODE", "IND_NAME", "DIM_TIME", *place, "DIM_AGE", "RATE_PER_100_N"]],
         "gho.csv": [["COUNTRY", "YEAR", "IndicatorCode", "NumericValue"]],
-        "bank.csv": [["Country Name", "Country Code", "Indicator Name", "Indicator Code", 2000, 2010, 2019, 2022]],
+        "bank.csv": [["Country Name", "Country Code", "Indicator Name", "Indicator Code", 2000, 2010, 2022, 2023]],
     }
     for country in list(pycountry.countries)[:count]:
         code, people, births = country.alpha_3, 10 ** draw(6, 8), draw(10, 40)

@@ -7,7 +7,7 @@ import shutil
 from dataclasses import replace
 
 import pytest
-from countries import STUDY, cases, exact_interval, many, write
+from invented import STUDY, cases, exact_interval, many, write
 from support import DATA, SHARED
 
 import epithresh as et
@@ -93,6 +93,19 @@ def test_scenarios_are_projected_over_the_fits(tmp_path):
     best, lower, upper = (1e-12 * math.exp(0.5 * (r0 - 1) * 6 - 0.5 * 2) for r0 in exact_interval(THREE["India"]))
     level = india.projection.scenarios["stop"].levels["I"]
     assert (level.value, level.lower, level.upper) == pytest.approx((best, lower, upper), rel=1e-3, abs=0)
+
+
+def test_a_best_fit_without_transmission_still_gets_its_interval(tmp_path):
+    (peru,) = atlas(write(tmp_path, {"Peru": cases(-0.02)}, STUDY.replace("min = 0.01", "min = 0"))).countries
+    assert (peru.r0.value, peru.r0.lower.status, peru.r0.upper.status) == (0, "bound", "crossed")
+    # The limit is measured from the fit on the bound, not from the better one beyond it.
+    best, _, upper = exact_interval(cases(-0.02))
+    assert peru.r0.upper.value == pytest.approx(best + math.hypot(upper - best, best), rel=2e-3)
+
+
+def test_what_a_fit_warns_of_is_kept(tmp_path):
+    result = atlas(write(tmp_path, {"Peru": cases(0.6)}, STUDY.replace("b = 0.6", "b = 0.6\nunused = -1")))
+    assert result.warnings == result.countries[0].notes == ("The parameter unused is negative (-1).",)
 
 
 def test_a_country_depends_on_its_own_data_alone(tmp_path):

@@ -4,7 +4,7 @@ import shutil
 from dataclasses import replace
 
 import pytest
-from countries import STUDY, cases, write
+from invented import STUDY, cases, write
 
 import epithresh as et
 from epithresh.reporting.atlas import world

@@ -7,14 +7,17 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
-from countries import many, write
+from invented import many, write
 
 import epithresh as et
 from epithresh.planning.atlas import cluster
 from epithresh.planning.atlas.store import FOLDER
+from epithresh.planning.atlas.runners import Runner
+from epithresh.planning.atlas.work import Task
 
 psutil = pytest.importorskip("psutil")
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends signals")
@@ -105,13 +108,15 @@ def test_a_second_run_into_a_folder_waits_for_the_first(study, expected, tmp_pat
 
 
 def test_only_a_country_that_kills_its_worker_fails():
-    class Fragile(cluster.Runner):
+    class Fragile(Runner):
+        """BAD takes the whole first batch with it."""
+
         def capacity(self):
             return 3
 
         def submit(self, task):
             batch.append(task.iso3)
-            future = cluster.Future()
+            future = Future()
             future.set_result(task)
             return future
 
@@ -119,7 +124,7 @@ def test_only_a_country_that_kills_its_worker_fails():
             dead = "BAD" in batch and (len(batch) <= 3 or future.result().iso3 == "BAD")
             return None if dead else "done"
 
-    batch, tasks = [], [cluster.Task(code, code, None, None) for code in ("ONE", "BAD", "TWO", "LAST")]
+    batch, tasks = [], [Task(code, code, None, None) for code in ("ONE", "BAD", "TWO", "LAST")]
     found = {task.iso3: outcome for task, outcome in Fragile().outcomes(iter(tasks))}
     assert found.pop("BAD").country.status == "failed"
     assert found == {"ONE": "done", "TWO": "done", "LAST": "done"}

@@ -11,6 +11,7 @@ from epithresh.errors import InputError
 from epithresh.inference.compatible_set import CompatibleSet
 from epithresh.inference.curves import fitted_curves
 from epithresh.inference.fitting import Fit, finite_or_none, fit, generation_for
+from epithresh.inference.goodness import misfit
 from epithresh.inference.objective import Box, Objective, fit_plan
 from epithresh.inference.search import ROUND_OFF, find_optimum
 from epithresh.inference.thresholds import limit_rule
@@ -58,13 +59,12 @@ def calibrate(country: Country, study: Study, search: Search) -> Outcome:
     values = study.with_values(objective.box.named(best))
     scored = fit(values, evaluate=True, engine=search.solver.engine, workers=1)
     country = replace(country, estimates=scored.estimates, objective=scored.objective, series=tuple(_series(scored)))
-    # What the study itself warns of is added afresh by each run, since it names files and lines.
-    notes = [text for text in scored.warnings if text not in study.warnings]
-    poor = [text for text in notes if text.startswith("The fit is poor")]
+    poor = misfit(objective, values.vector)
+    notes = [text for text in scored.warnings if text not in poor]
     if region.limit <= region.minimum:
         poor.append(f"No parameter set meets the study's threshold: the best fit has objective {scored.objective:.4g}.")
-    if poor or scored.poor_fit:
-        return Outcome(replace(country, status="poor fit", reason=" ".join(poor or notes)))
+    if poor:
+        return Outcome(replace(country, status="poor fit", reason=" ".join(poor), notes=tuple(notes)))
 
     notes += _cautions(objective, region, best, data_points(country), bool(minima.converged[optimum.index]))
     country = replace(country, status="fitted", verdict="undetermined", notes=tuple(notes))

@@ -1,5 +1,6 @@
 """Running on an existing Dask cluster. Dask places the tasks, and repeats those of a lost worker."""
 
+import logging
 import pickle
 import pkgutil
 import time
@@ -91,8 +92,12 @@ class Cluster(Runner):
             raise InputError(f"a worker cannot do the work: {error}", f"{_INSTALL} {_RESUME}", _OPTION) from None
 
     def close(self) -> None:
+        # A client that is closed while it tries to reconnect logs a traceback.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
         with suppress(OSError):
             self._client.close(timeout=CONNECT_SECONDS)
+        log.disabled = was_disabled
 
 
 def _connected(address: str) -> Any:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
 from itertools import islice
+from multiprocessing import resource_tracker
 from typing import Any
 
 from epithresh.errors import ComputationError
@@ -82,6 +83,8 @@ def _interrupts_held() -> Iterator[None]:
     if os.name != "posix":
         yield
         return
+    # Starting this helper process lifts the block, so it is started first.
+    resource_tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield

@@ -23,7 +23,7 @@ FOLDER = "epithresh-countries"
 _FORMAT_VERSION = 1
 _OUTCOME = TypeAdapter(Outcome)
 # Any table that is not named here is taken to affect the fit.
-_FOR_PROJECTIONS = {"scenarios", "projection", "targets", "levers"}
+_FOR_PROJECTIONS = {"scenarios", "projection", "targets", "levers", "quantities"}
 _FOR_NEITHER = {
     *("name", "description", "source", "limits", "labels", "units", "sources"),
     *("model", "published", "report", "design"),

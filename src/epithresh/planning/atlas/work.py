@@ -45,6 +45,7 @@ def work(task: Task) -> Outcome:
     # The outer bar, which never advances, keeps those of the analyses off the user's terminal.
     with _ONE_AT_A_TIME, progress("", 1):
         try:
+            # The warnings so far name files, so each run adds them afresh and they are not saved.
             study = as_profiled(build_study(replace(task.document, warnings=())))
             outcome = task.fitted or calibrate(Country(task.iso3, task.name, "failed"), study, task.search)
             return with_projections(outcome, study, task.search.solver)
