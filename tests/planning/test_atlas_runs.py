@@ -15,8 +15,8 @@ from invented import many, write
 
 import epithresh as et
 from epithresh.planning.atlas import cluster
-from epithresh.planning.atlas.store import FOLDER
 from epithresh.planning.atlas.runners import Runner
+from epithresh.planning.atlas.store import FOLDER
 from epithresh.planning.atlas.work import Task
 
 psutil = pytest.importorskip("psutil")
