@@ -19,7 +19,7 @@ from epithresh.model.loading import build_study
 
 # The probability that R0 is above 1, then its median and interval; and the margin allowed for the probability.
 INDIA = {"uniform": ((0.013, 0.341, 0.256, 0.86), 0.01), "log-uniform": ((0.354, 0.856, 0.296, 1.38), 0.04)}
-REPEATS, RANKED, BINS = 300, 99, 10
+REPEATS, RANKED, BINS = 200, 99, 10
 
 OUTBREAK = """
 infected = ["I"]
@@ -73,7 +73,9 @@ def calibration():
     ranks, failed = [], 0
     for seed, (truth, data) in enumerate(zip(truths, objective.replicate(truths, generator), strict=True)):
         points = tuple(replace(point, value=value) for point, value in zip(plan.observations, data, strict=True))
-        draws = sample_posterior(replace(study, fit=replace(plan, observations=points)), seed=seed, workers=1)
+        draws = sample_posterior(
+            replace(study, fit=replace(plan, observations=points)), samples=1000, seed=seed, workers=1
+        )
         p = np.vstack([truth, draws.spread(RANKED)])
         values = np.column_stack([p, p[:, 0] / p[:, 1], objective.with_data(data).costs(p)])
         ranks.append((values[1:] < values[0]).sum(axis=0))

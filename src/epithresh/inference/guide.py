@@ -16,6 +16,7 @@ from epithresh.inference.objective import Objective
 from epithresh.inference.priors import FARTHEST, Prior
 
 _POINTS = 240
+_WIDEST = 2.6
 _COPIES = 8
 _COMPONENTS = 24
 _MOST_PEAKS = 12
@@ -73,6 +74,8 @@ def _optimised(
     """The most probable scores near each start; for a shaken row, with its own noise and centre of the prior."""
     size, (first,) = starts.shape[1], _linearised(objective, prior, starts[:1])[0]
     centres, noise = (generator.standard_normal((len(starts), n)) * shaken[:, None] for n in (size, len(first)))
+    # Tails are what a sampler misses most easily, so the points are spread wider than the posterior.
+    centres *= generator.uniform(1, _WIDEST, (len(starts), 1))
     noise[:, objective.used.sum() :] = 0  # Further terms belong to estimated noise, not to data.
 
     def residuals(points: Floats, rows: Indices) -> tuple[Floats, Floats]:
