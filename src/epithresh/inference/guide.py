@@ -2,7 +2,7 @@
 
 Particles that cool from the prior can miss a sharp peak or the thin arm of a ridge, in every run alike. An optimiser
 finds those. Fitting data with fresh noise added, under a prior centred on a fresh draw, gives one point that is
-distributed about as the posterior is (randomised maximum likelihood); many such points trace the whole ridge.
+distributed about as the posterior is (randomised maximum likelihood). Many such points trace the whole ridge.
 """
 
 from dataclasses import dataclass

@@ -177,7 +177,7 @@ def _sampling_blocks(result: Posterior) -> list[Block]:
     ]
     if result.diagnostics.unsolved >= 0.01:
         text = (
-            f"Over {percent(result.diagnostics.unsolved)} of the study's priors an initial value is negative, or the "
+            f"In {percent(result.diagnostics.unsolved)} of the study's priors an initial value is negative, or the "
             "model fails or is very slow to solve. Those values count as impossible; any that were merely slow and lay "
             "nearest to the draws were solved in full, and do not fit the data."
         )
