@@ -173,3 +173,34 @@ def test_the_search_copes_with_costs_of_very_different_sizes(size, seed):
     found = cheapest(score, costs, costs, 1e-9, generator)
     assert score(found[None])[0] < 1e-12
     assert found.sum() <= grid[score(grid) <= 0].sum(axis=1).min() * (1 + 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("boost", "rate", "persists"), [(3, 0.8, True), (3, 1.2, True), (3, 2, False), (0, 0.8, False)]
+)
+def test_an_infection_that_outlasts_r0_below_one(boost, rate, persists):
+    """Endemic states solve (1 + k I)(1 - I) = g. For k = 3 a stable one lasts up to g = 4/3, though R0 = 1/g."""
+    equations = {"S": "g*I - (1 + k*I)*S*I", "I": "(1 + k*I)*S*I - g*I"}
+    study = ode("I", {"S": 0.5, "I": 0.5}, {"k": boost, "g": rate}, equations)
+    result = et.plan(study, levers={"g": (0.5, 3)}, **QUICK)
+    assert only(result).persists is persists
+    assert ("a stable endemic state remains" in " ".join(str(result).split())) is persists
+    assert ("nothing more needs doing" in str(result)) is (rate == 2)
+
+
+@pytest.mark.parametrize(("rate", "warned"), [("0.5 + 0.2*sin(t)", True), ("step(-1, 0.1, 0.5)", False)])
+def test_r0_for_rates_that_go_on_changing(rate, warned):
+    result = et.plan(decay({"b": rate}), levers={"g": (0.1, 2)}, **QUICK)
+    assert only(result).values["g"] == pytest.approx(0.5)
+    assert any("go on changing" in text for text in result.warnings) is warned
+
+
+def test_a_share_that_is_immune_at_the_outset():
+    def answer(start="1 - v", **more):
+        equations = {"S": "-3*S*I", "I": "3*S*I - I", "R": "I"}
+        study = ode("I", {"S": start, "I": 0, "R": f"1 - ({start})"}, {"v": 0.1}, equations, **more)
+        return et.plan(study, levers={"v": (0, 0.9)}, **QUICK)
+
+    assert "[disease_free]" in answer().warnings[-1]
+    for start in ("1 - v", "1"):
+        assert only(answer(start, disease_free={"S": "1 - v", "R": "v"})).values["v"] == pytest.approx(2 / 3)

@@ -275,3 +275,18 @@ def test_the_command_with_dates_json_and_csv(tmp_path):
     assert (last["scenario"], last["date"], float(last["value"])) == ("'=cut", "2020-03-11", found)
     with pytest.raises(et.InputError, match="--until"):
         et.project(study)
+
+
+def test_a_near_miss_is_not_rounded_onto_its_target():
+    target = {"observable": "I", "at_most": 0.1, "relative_to": 0, "by": 11.5}
+    assert "10.03%" in str(et.project(decay(targets={"fall": target}), **QUICK))
+
+
+def test_scenarios_are_compared_where_there_is_nothing_to_count():
+    study = ode("", {"A": 1}, {"k": 1}, {"A": "-k*A"}, scenarios={"fast": {"k": 2}})
+    assert "With “fast”, A is 0.135 at time 1." in str(et.project(study, until=1, **QUICK))
+
+
+def test_dates_for_a_whole_scenario_are_sent_to_their_place():
+    with pytest.raises(et.InputError, match=r"give the dates under \[projection\]"):
+        decay(scenarios={"late": {"start": 5, "b": 0}})

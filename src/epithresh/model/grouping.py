@@ -4,6 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import Protocol
+
+from epithresh.errors import Place
 
 Group = Mapping[str, str]
 """A label in each of some dimensions."""
@@ -65,6 +68,14 @@ class WrittenFlow:
     """The positions in the model's flows of those that this one became."""
 
 
+class Notation(Protocol):
+    """Reads sums and square brackets in text that comes after the expansion, such as a target or an option."""
+
+    def named(self, text: str, place: Place) -> tuple[str, ...]: ...
+
+    def one_value(self, text: str, place: Place, heading: str) -> str: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Grouping:
     dimensions: Mapping[str, Dimension]
@@ -79,6 +90,7 @@ class Grouping:
     """Equations, definitions and the like by table and name, each with the groups that it holds for."""
     texts: Mapping[str, Mapping[str, str]]
     """[labels], [units] and [sources] that were given once for all groups."""
+    notation: Notation
 
     @cached_property
     def owners(self) -> dict[str, tuple[str, tuple[str, ...]]]:
@@ -87,6 +99,11 @@ class Grouping:
 
     def base(self, name: str) -> str:
         return self.owners[name][0] if name in self.owners else name
+
+
+def written_out(grouping: Grouping | None, text: str, place: Place, heading: str = "") -> str:
+    """An expression that must have one value, in the names of the expanded model."""
+    return grouping.notation.one_value(text, place, heading) if grouping else text
 
 
 def selected(dimensions: Mapping[str, Dimension], labels: Sequence[str]) -> dict[str, tuple[str, ...]]:

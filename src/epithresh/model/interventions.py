@@ -135,11 +135,11 @@ def read_changes(study: Study, scenario: str, entries: Mapping[str, Any], usual:
 
 def lever_parameters(study: Study, key: str, place: Place) -> tuple[str, tuple[str, ...]]:
     """A lever's declared name, and what it moves: every group's value, where the name has groups."""
-    members = study.document.grouping.members if study.document.grouping else {}
-    if whole := Names(members).find(key):
-        return whole, tuple(changed_name(study, member, place) for member in members[whole].values())
-    name = changed_name(study, key, place)
-    return name, (name,)
+    grouping = study.document.grouping
+    members = grouping.notation.named(key, place) if grouping else ()
+    moved = tuple(changed_name(study, member, place) for member in members or [key])
+    whole = Names(grouping.members).find(key) if grouping else None
+    return whole or (moved[0] if len(moved) == 1 else key.strip()), moved
 
 
 def read_lever(study: Study, key: str, entry: object, usual: tuple[float, float]) -> tuple[str, Lever]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pydantic import Field
 
 from epithresh.errors import InputError, Place
+from epithresh.model.grouping import written_out
 from epithresh.model.interventions import Change, Lever, Scenario, TimingTable, read_changes, read_lever, timing
 from epithresh.model.names import Names
 from epithresh.model.schema import Moment, checked
@@ -57,8 +58,9 @@ def read_projection(study: Study) -> ProjectionPlan:
     now = study.model.start if last_data is None else last_data
     usual = timing(study, table, (now, now), "projection")
     for name, text in table.count.items():
-        expression_in(study.model, text, document.place("projection", "count", name), f"the count of {name}")
-    shown = tuple(study.output(name, document.place("projection", "show", i)) for i, name in enumerate(table.show))
+        place = document.place("projection", "count", name)
+        expression_in(study.model, written_out(document.grouping, text, place), place, f"the count of {name}")
+    shown = tuple(name for i, text in enumerate(table.show) for name in _outputs(study, text, i))
     targets = {name: read_target(study, name, entry) for name, entry in document.tables.get("targets", {}).items()}
     levers = dict(read_lever(study, key, entry, usual) for key, entry in document.tables.get("levers", {}).items())
     scenarios, left_out = _scenarios(study, usual)
@@ -73,6 +75,13 @@ def read_projection(study: Study) -> ProjectionPlan:
         place = document.place("projection", "until")
         until = require_until(study, usual[0], moment(table.until, study.clock, place, "until"), place)
     return ProjectionPlan(*usual, until, last_data, scenarios, left_out, table.count, shown, targets, levers)
+
+
+def _outputs(study: Study, text: str, index: int) -> list[str]:
+    """What an item of ``show`` names. With groups, that is a compartment's total or else each group's value."""
+    grouping, place = study.document.grouping, study.document.place("projection", "show", index)
+    several = grouping.notation.named(text, place) if grouping and not Names(grouping.compartments).find(text) else ()
+    return [study.output(name, place) for name in several or [text]]
 
 
 def require_until(study: Study, start: float, until: float, place: Place) -> float:

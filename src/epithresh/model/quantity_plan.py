@@ -14,6 +14,7 @@ import sympy as sp
 from epithresh.errors import InputError, Place, suggest
 from epithresh.model import limits
 from epithresh.model.expressions import TIME, ExpressionError, Token, parse, symbol, tokenize
+from epithresh.model.grouping import written_out
 from epithresh.model.names import NAME, Names
 from epithresh.model.scope import moment
 from epithresh.model.study import Study
@@ -75,9 +76,9 @@ def read_quantities(study: Study, named: Sequence[str] = ()) -> tuple[Quantity, 
         text, place = given.strip(), Place("--quantity", None, given)
         if assignment := re.fullmatch(rf"({NAME})\s*=(?!=)\s*(.*)", text, re.DOTALL):
             _require_free(assignment[1], declared, place)
-            entries[assignment[1]] = assignment[2], place
+            entries[assignment[1]] = written_out(document.grouping, assignment[2], place, "quantities"), place
         elif (name := declared.find(text) or text) not in reported and Names(entries).find(name) is None:
-            entries[name] = text, place
+            entries[name] = written_out(document.grouping, text, place, "quantities"), place
     reader = _Reader(study, declared, entries)
     return tuple(map(reader.quantity, entries))
 

@@ -36,6 +36,13 @@ def read_scenarios(study: Study, tables: dict[str, dict[str, Any]]) -> dict[str,
     known = Names([*study.parameters, *study.compartments])
     computed, scenarios = Names(study.model.definitions), {}
     for scenario, changes in tables.items():
+        for key in ("start", "end"):
+            if key in changes and not (known.find(key) or computed.find(key)):
+                raise InputError(
+                    f"{key} belongs to a change, not to the whole scenario",
+                    "Write coverage = { to = 0.9, start = 2026, end = 2030 }, or give the dates under [projection].",
+                    study.document.key_place("scenarios", scenario, key),
+                )
         if any(
             isinstance(value, dict) or (computed.find(key) and not known.find(key)) for key, value in changes.items()
         ):

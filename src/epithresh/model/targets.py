@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from epithresh.errors import InputError, Place
+from epithresh.model.grouping import written_out
 from epithresh.model.schema import Expression, Moment, Table, checked
 from epithresh.model.scope import constant, expression_in, moment
 from epithresh.model.study import Study
@@ -57,7 +58,8 @@ def read_target(study: Study, name: str, entry: object) -> Target:
     if name == "R0" or (table.observable == "R0" and "R0" not in (*model.written, *model.parameters)):
         remedy = 'Remove it. A projection reports R0 anyway, and "epithresh plan --target R0" brings it below 1.'
         raise InputError("R0 cannot be declared as a target", remedy, place())
-    expression_in(model, table.observable, place("observable"), f"the target {name}")
+    text = written_out(study.document.grouping, table.observable, place("observable"))
+    expression_in(model, text, place("observable"), f"the target {name}")
     if (table.at_most is None) == (table.at_least is None):
         raise InputError(f"the target {name} needs either at_most or at_least", "Give one of the two.", place())
     side: Literal["at_most", "at_least"] = "at_least" if table.at_most is None else "at_most"

@@ -11,7 +11,7 @@ from epithresh.engine.arrays import Floats
 from epithresh.planning.ensemble import Chance, Ensemble, Spread
 from epithresh.planning.least import Effect, least
 from epithresh.planning.mixes import Mix, cost_of
-from epithresh.planning.trials import Dial, Trial
+from epithresh.planning.trials import R0, Dial, Trial
 from epithresh.results import INTERNAL
 
 Goal = tuple[str, ...]
@@ -48,6 +48,8 @@ class Answer(Setting):
     chance: Chance
     levels: Mapping[str, Spread]
     failed: int
+    persists: bool
+    """Whether a stable endemic state was found with R0 below 1: at these values, or if already met the status quo."""
 
 
 def settings(trial: Trial, dials: Sequence[Dial], goals: Sequence[Goal], seed: int) -> list[Setting]:
@@ -115,9 +117,11 @@ def _mixed(
 
 def checked(setting: Setting, ensemble: Ensemble, trial: Trial, other: Trial | None) -> Answer:
     levels, margins = setting.levels_in(trial), setting.margins_in(trial)
+    done = ([], []) if setting.status == "already_met" else (setting.dials, list(setting.values.values()))
     return Answer(
         **vars(setting),
         chance=ensemble.chance(margins, setting.margins_in(other) if other else None),
         levels={key: ensemble.spread(levels[:, list(trial.targets).index(key)]) for key in setting.targets},
         failed=int(np.isnan(margins).sum()),
+        persists=R0 in setting.targets and setting.status != "unreachable" and trial.persists(*done),
     )

@@ -20,8 +20,10 @@ from epithresh.model.study import Study
 from epithresh.planning.steering import Steered
 from epithresh.theory.critical import flow_rates
 from epithresh.theory.disease_free import NoDiseaseFreeState
+from epithresh.theory.endemic import endemic_states
 from epithresh.theory.next_generation import NextGeneration
 from epithresh.theory.reproduction import reproduction_number
+from epithresh.theory.steady import stability
 from epithresh.theory.structure import populations
 
 _MOST_NUMBERS = 10_000_000
@@ -82,6 +84,7 @@ class Futures:
         if (own := states[:, :, : len(self.study.compartments)]).min(initial=0, where=~np.isnan(own)) < 0:
             below = own < -1e-7 * np.abs(own[:, :1]).max(axis=2, keepdims=True)
             self._negative.update(compress(self.study.compartments, below.any(axis=(0, 1))))
+            own[(own < 0) & ~below] = 0  # Round-off, which would be printed as a negative prevalence.
         outputs = self._outputs(states, rows[:, None], t=times)
         return np.where(np.isfinite(states).all(axis=2, keepdims=True) & np.isfinite(outputs), outputs, np.nan)
 
@@ -101,10 +104,33 @@ class Futures:
             self._generations[time, key] = next(filter(None, found), None)
         return r0_values(self._generations[time, key], rows)
 
+    def stays_endemic(self, row: Floats, time: float) -> bool:
+        """Whether the search finds a stable endemic state for one row, with the rates of that time."""
+        model = self._frozen.setdefault(time, replace(self.steered.model, as_of=time))
+        generation = _generation(replace(self.study, model=model), row[None])
+        if generation is None:
+            return False
+        system, infected = generation.disease_free.whole, model.infected_indices
+        # At a forward threshold, round-off can leave a state next to the disease-free one.
+        return any(
+            (state[infected] > 1e-6 * system.scale[infected]).any() and stability(system.eigenvalues(state, row))
+            for state in endemic_states(system, row, generation.disease_free.state)
+        )
+
     def values_of(self, names: Iterable[str], p: Floats, time: float) -> Floats:
         """What these parameters would be at that time without any change: shape (rows, names)."""
         model = self.study.model
         return Function(model, map(model.quantity, names))(NO_STATE, p, t=np.array(time))
+
+    def changes_after(self, p: Floats, state: Floats, time: float) -> bool:
+        """Whether the study's own rates, for one row, are seen to differ at some later time."""
+        model = self.study.model
+        if not model.depends_on_time:
+            return False
+        x = state[: len(model.compartments)]
+        times = time + np.append(0, np.geomspace(1e-3, 1e4, 200))
+        found = flow_rates(model)(np.tile(x + 1e-3 * x.max(), (len(times), 1)), np.tile(p, (len(times), 1)), t=times)
+        return not np.allclose(found, found[0], rtol=1e-3, atol=0)
 
     def reversed_flow(self, p: Floats, state: Floats, changes: Mapping[str, Change]) -> str | None:
         """A flow that the changes make run backwards for one row, as when a coverage is set above 1."""

@@ -41,7 +41,7 @@ class LeverRange:
     end: float
     cost: float | None
     present: Spread
-    """What it would be at ``end`` anyway."""
+    """What it would be at ``end`` anyway; with groups, their mean."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,6 +107,7 @@ def plan(
     answers, usual = tuple(checked(each, held_back, check, other) for each in found), check.levels([], NO_LEVERS)[0]
     notes = [*question.notes, *futures.fell_below_zero(), *_warnings(answers, len(check.p), wanted)]
     notes += ["The probability is not used, since there is no posterior."] * (probability is not None and not sampled)
+    notes += _r0_warnings(futures, trial, answers) if R0 in aims else []
     return Plan(
         answers=answers,
         levers={dial.name: _range(dial, searched) for dial in dials},
@@ -135,10 +136,8 @@ def _goals(study: Study, ahead: ProjectionPlan, named: Sequence[str]) -> tuple[d
 
 
 def _range(dial: Dial, ensemble: Ensemble) -> LeverRange:
-    lever = dial.lever
-    return LeverRange(
-        dial.kind, dial.lower, dial.upper, lever.start, lever.end, lever.cost, ensemble.spread(dial.present)
-    )
+    lever, present = dial.lever, ensemble.spread(dial.present.mean(axis=1))
+    return LeverRange(dial.kind, dial.lower, dial.upper, lever.start, lever.end, lever.cost, present)
 
 
 Solution = tuple[Trial, list[Dial], list[Setting]]
@@ -185,6 +184,21 @@ class _Question:
                 return trial, dials, found
         self.notes.append("The worst compatible fit was not pinned down, so a little more may be needed than is shown.")
         return trial, dials, found
+
+
+def _r0_warnings(futures: Futures, trial: Trial, answers: Sequence[Answer]) -> Iterator[str]:
+    time = trial.targets[R0].by
+    if futures.changes_after(trial.p[0], trial.state[0], time):
+        yield (
+            f"The rates go on changing after {futures.study.clock.text(time)}, and the plan brings R0 below 1 only for "
+            "those of that time. For a later time, give --as-of."
+        )
+    idle = (d.name for a in answers for d in a.dials if d.initial and a.helps_by[d.name] == "none" and R0 in a.targets)
+    for name in dict.fromkeys(idle):
+        yield (
+            f"{name} sets only initial values, and R0 is that of the disease-free state. If those who are immune at "
+            "the outset stay so, give that state under [disease_free]."
+        )
 
 
 def _warnings(answers: Sequence[Answer], rows: int, wanted: float) -> Iterator[str]:

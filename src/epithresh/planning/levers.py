@@ -25,8 +25,9 @@ def chosen_levers(study: Study, plan: ProjectionPlan, asked: Asked, costs: Mappi
         remedy = "Give --lever NAME=LO:HI, or add a line such as coverage = { min = 0, max = 1 } under [levers]."
         raise InputError("there is no lever to move", remedy, study.document.place("levers"))
     for key, cost in costs.items():
-        name = Names(levers).require(key, "lever", Place("--cost"))
-        require_cost(name, cost, Place("--cost"))
+        place = Place("--cost")
+        name = Names(levers).require(lever_parameters(study, key, place)[0] if "[" in key else key, "lever", place)
+        require_cost(name, cost, place)
         levers[name] = replace(levers[name], cost=cost)
     moved: set[str] = set()
     for name, lever in levers.items():
@@ -67,7 +68,7 @@ def dial_for(futures: Futures, name: str, p: Floats, state: Floats) -> Dial:
     usual = np.ones((len(p), 1)) if lever.kind == "factor" else futures.values_of(lever.parameters, p, lever.end)
     lower = min(float(usual.min()), lever.upper or 0.0) if lever.lower is None else lever.lower
     upper = max(float(usual.max()), lower) if lever.upper is None else lever.upper
-    dial = Dial(name, lever, lever.kind, lower, upper, usual.mean(axis=1), initial)
+    dial = Dial(name, lever, lever.kind, lower, upper, usual, initial)
     for bound in (lower, upper):
         if flow := futures.reversed_flow(p[0], state, dial.changes(bound)):
             raise InputError(

@@ -14,8 +14,11 @@ _MOST_ROWS = 100
 
 
 def cost_of(dial: Dial, rising: bool, values: Floats, on_average: bool) -> Floats:
-    """The unit cost times the move from the present value. Where that is uncertain: the mean, or else the most."""
-    moves = np.maximum((values[:, None] - dial.present) * (1 if rising else -1), 0.0)
+    """The unit cost times the move from the present value. Where that is uncertain: the mean, or else the most.
+
+    A lever with groups moves by the mean of their moves, and a group that is further already earns nothing back.
+    """
+    moves = np.maximum((values[:, None, None] - dial.present) * (1 if rising else -1), 0.0).mean(axis=2)
     return np.asarray((dial.lever.cost or 1.0) * (moves.mean(axis=1) if on_average else moves.max(axis=1)))
 
 

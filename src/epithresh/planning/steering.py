@@ -16,6 +16,7 @@ from epithresh.errors import Place
 from epithresh.model.building import build_model
 from epithresh.model.evaluation import evaluate
 from epithresh.model.expressions import TIME, exact, symbol
+from epithresh.model.grouping import written_out
 from epithresh.model.interventions import Change, Kind
 from epithresh.model.model import Event, Model
 from epithresh.model.names import Names
@@ -32,6 +33,7 @@ class Steered:
 
     def __init__(self, study: Study, changed: Iterable[tuple[str, Kind]]) -> None:
         self._original, self._kinds = study.model, dict[str, set[Kind]]()
+        self._grouping = study.document.grouping
         for name, kind in changed:
             self._kinds.setdefault(name, set()).add(kind)
         self._opened = opened = _opened(study, [name for name in self._kinds if name in study.model.definitions])
@@ -84,12 +86,14 @@ class Steered:
 
     def expression(self, text: str) -> sp.Expr:
         """A name or an expression of the study, which was checked when that was read."""
-        return self._steered(expression_in(self._opened, text, Place("the projection"), text))
+        place = Place("the projection")
+        return self._steered(expression_in(self._opened, written_out(self._grouping, text, place), place, text))
 
     def acts(self, name: str, outputs: Iterable[sp.Expr]) -> bool:
-        """Whether a change of this name can reach the solution or any of the outputs."""
+        """Whether a change of this name can reach the solution, the disease-free state or any of the outputs."""
         jumps = (value for event in self.model.events for value in event.changes.values())
-        return any(symbol(f"to {name}") in each.free_symbols for each in (*self.model.rates, *jumps, *outputs))
+        reached = (*self.model.rates, *jumps, *self.model.disease_free.values(), *outputs)
+        return any(symbol(f"to {name}") in each.free_symbols for each in reached)
 
     def rows(self, p: Floats, changes: Mapping[str, Change], values: Mapping[str, Floats] | None = None) -> Floats:
         """Rows of the study's parameters with the settings added. ``values`` gives a change a value for each row."""

@@ -28,7 +28,7 @@ class Dial:
     lower: float
     upper: float
     present: Floats
-    """For each row, the setting that would leave things as they are."""
+    """The setting that would leave things as they are: shape (rows, groups)."""
     initial: bool
     """Whether it acts through the initial values alone, as an immune share at the outset does."""
 
@@ -96,6 +96,13 @@ class Trial:
         inside = (self._rows(dials, lower + share * (upper - lower)) for share in (0.4, 0.97, 0.03, 1e-4))
         key = tuple((dial.name, dial.kind) for dial in dials)
         return self._futures.r0(rows, time, key, inside)
+
+    def persists(self, dials: Sequence[Dial], values: Sequence[float]) -> bool:
+        """Whether a stable endemic state is found although R0 is below 1, in the row where R0 is nearest to 1."""
+        rows, time = self._rows(dials, np.array([values])), self.targets[R0].by
+        r0 = self._r0(dials, rows, time)
+        below = np.flatnonzero(r0 <= 1 + 1e-9)  # An answer puts R0 at 1 but for round-off.
+        return bool(len(below)) and self._futures.stays_endemic(rows[below[r0[below].argmax()]], time)
 
     def margins(self, dials: Sequence[Dial], points: Floats) -> Floats:
         levels = self.levels(dials, points)

@@ -55,9 +55,9 @@ def amount(value: float, digits: int = 3) -> str:
     return number(value, digits)
 
 
-def share(value: float) -> str:
+def share(value: float, more_digits: int = 0) -> str:
     """A fraction in percent, which is 100% only if it is."""
-    return f"{amount(100 * value, 2 if abs(value) < 0.99 else 3)}%" if math.isfinite(value) else "–"
+    return f"{amount(100 * value, (2 if abs(value) < 0.99 else 3) + more_digits)}%" if math.isfinite(value) else "–"
 
 
 def value_in_words(study: Study, key: str, value: float) -> str:
@@ -102,10 +102,14 @@ def when_text(study: Study, when: When, basis: Basis, until: float) -> str:
 
 
 def level_text(target: Target, level: float) -> str:
-    """A level in the terms in which the target was set."""
-    if target.per == 100:
-        return share(level)
-    return f"{amount(level * target.per)} {target.unit}".strip()
+    """A level in the terms in which the target was set, with the digits to tell a near miss from the target."""
+
+    def form(value: float, more: int) -> str:
+        return (
+            share(value, more) if target.per == 100 else f"{amount(value * target.per, 3 + more)} {target.unit}".strip()
+        )
+
+    return form(level, next((more for more in range(3) if form(level, more) != form(target.bound, more)), 0))
 
 
 def target_text(study: Study, target: Target) -> str:

@@ -56,6 +56,7 @@ class Expansion:
             tuple(self._flows),
             self._written,
             self._texts,
+            scope,
         )
         warnings = (*self._document.warnings, *scope.dimensions.warnings)
         return replace(self._document, tables=tables, places=self._places, warnings=warnings, grouping=grouping)
@@ -158,11 +159,15 @@ class Expansion:
         """Each expanded name that a line is for, with what the user wrote for it and what that becomes."""
         scope, heading, chosen = self._scope, str(key[0]), self._scope.dimensions.select(node.labels)
         free = [each for each in scope.shapes[node.name] if each not in chosen]
-        value = ValueReader(self._document, scope.dimensions, node.name, complete=False).read(given, key, free)
+        reader = ValueReader(self._document, scope.dimensions, node.name, complete=False)
+        value = reader.read(given, key, free)
         if heading in ("equations", "new_infections"):
             self._record(heading, node.name, (({**chosen, **some}, leaf) for some, leaf in leaves(value)))
         for member, group in scope.groups(node.name, node.labels):
-            if leaf := pick(value, group):
+            leaf = pick(value, group)
+            if leaf and heading in ("scenarios", "fit"):
+                leaf = reader.parts_for(leaf, group, free)
+            if leaf:
                 new = leaf.value if heading in _TEXTS else scope.expanded(leaf, group)
                 if heading == "labels" and isinstance(new, str) and free and isinstance(value, Leaf):
                     new = f"{new}, {', '.join(group.values())}"

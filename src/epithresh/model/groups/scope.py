@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
@@ -158,6 +160,21 @@ class GroupScope:
             remedy = f"Write {node.name} alone, or first divide it by {dimension} where it is declared."
             raise InputError(f"{node.name} does not differ by {dimension}", remedy, place)
         return node
+
+    def named(self, text: str, place: Place) -> tuple[str, ...]:
+        """The expanded names that S or S[child, teen] stands for; none if it is no name of this study."""
+        node = self.reference(text, place)
+        known = node and node.name in self.members
+        return tuple(member for member, _ in self.groups(node.name, node.labels)) if node and known else ()
+
+    def one_value(self, text: str, place: Place, heading: str) -> str:
+        """An expression from outside the expanded tables. A compartment's name alone is its total."""
+        if self.headings.get(self.names.find(text.strip()) or "") == "compartments":
+            return text
+        # A copy, so that reading the same text again and again does not count towards the limits.
+        own = copy(self)
+        own.document, own._templates = replace(self.document, places={(heading,): place}), {}
+        return str(own.expanded(Leaf((heading,), text), {}))
 
     def template(self, leaf: Leaf) -> Template:
         """The checked template of an expression or a number."""

@@ -76,6 +76,8 @@ class _Reader:
                 raise item.error(f'"{item.text}" is a dimension, and a group is needed', remedy)
             if label is None:
                 remedy = suggest(item.text, [*self._dimensions.dimension_of, *also])
+                if item.text in ("i", "j"):
+                    remedy = "Leave out the indices: sum(contacts*I/N) is the sum over j of contacts[i, j]*I[j]/N[j]."
                 raise item.error(f'unknown group "{item.text}"', remedy)
             labels.append(label)
         return tuple(labels)

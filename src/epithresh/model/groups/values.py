@@ -68,6 +68,14 @@ class ValueReader:
             return self._list(value[first], (*key, first), first, free)
         return self._table(value, key, free)
 
+    def parts_for(self, leaf: Leaf, group: Group, free: Sequence[str]) -> Leaf | None:
+        """One group's share of a table such as { to = [1, 2], start = 5 }. None if a part leaves that group out."""
+        if not isinstance(leaf.value, dict):
+            return leaf
+        parts = {name: pick(self.read(part, (*leaf.key, name), free), group) for name, part in leaf.value.items()}
+        found = {name: part.value for name, part in parts.items() if part}
+        return Leaf(leaf.key, found) if len(found) == len(parts) else None
+
     def _require_free(self, dimension: str | None, key: Key, free: Sequence[str]) -> None:
         if dimension in free:
             return

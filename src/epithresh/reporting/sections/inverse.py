@@ -62,6 +62,11 @@ def _is_moved(answer: Answer, dial: Dial) -> bool:
     return bool((side * (answer.values[dial.name] - dial.present) > 1e-9 * (dial.upper - dial.lower)).any())
 
 
+def _is_uneven(dial: Dial) -> bool:
+    """Whether one value is given to groups that now have different ones."""
+    return bool((dial.present != dial.present[:, :1]).any())
+
+
 def _setting_text(result: Plan, answer: Answer, in_words: bool = False) -> str:
     """The levers and their values. Those that a mix leaves alone are left out."""
     study, texts = result.study, []
@@ -70,6 +75,7 @@ def _setting_text(result: Plan, answer: Answer, in_words: bool = False) -> str:
         shown = value_in_words(study, dial.name, value) if in_words else number(value, 10)
         if dial.kind == "factor":
             shown = f"{number(value, 10)} times its usual value"
+        shown += " in each group" * _is_uneven(dial)
         texts.append(f"{lowered(label_of(study, dial.name)) if in_words else name(dial.name)} at {shown}")
     return listed(texts) or "every lever as it is"
 
@@ -116,6 +122,17 @@ def _has_slack(answer: Answer) -> bool:
 
 def answer_text(result: Plan, answers: Sequence[Answer], in_words: bool = False) -> str:
     """What the answers for one goal come to."""
+    lasting = [answer.persists for answer in answers if answer.status != "unreachable"]
+    if not any(lasting):
+        return _needed_text(result, answers, in_words)
+    met = answers[0].status == "already_met"
+    needed = "that holds already" if met else _needed_text(result, answers, in_words)
+    where = "" if met else " then" if all(lasting) else " with some of these"
+    which = "" if result.basis == "values" else " for some parameter sets"
+    return f"{needed}. But an established infection can persist{where}{which}, since a stable endemic state remains"
+
+
+def _needed_text(result: Plan, answers: Sequence[Answer], in_words: bool) -> str:
     text = partial(_setting_text, result, in_words=in_words)
     enough = [answer for answer in answers if answer.status != "unreachable"]
     if not enough:
@@ -149,15 +166,16 @@ def _findings(result: Plan) -> Iterator[str]:
         wanted = ", ".join(filter(None, [goal_text(result, goal), assurance_text(result)]))
         yield f"{capital(wanted)}: {answer_text(result, answers)}."
     weaker = [
-        answer.chance.other_prior
+        (answer.chance.other_prior, _setting_text(result, answer))
         for answer in result.answers
         if answer.status != "unreachable" and answer.chance.other_prior is not None and result.probability
         if moved_by_prior(answer.chance) and answer.chance.other_prior < result.probability
     ]
     if weaker:
+        chance, setting = min(weaker)
         yield (
-            "The answers depend on the prior. With uniform and log-uniform exchanged, the chance that one of them is "
-            f"enough falls to {probability_text(min(weaker))}."
+            f"The answers depend on the prior. With uniform and log-uniform exchanged, the chance with {setting} falls "
+            f"to {probability_text(chance)}."
         )
     yield basis_text(result.study, result.basis, result.parameter_sets)
 
@@ -165,6 +183,8 @@ def _findings(result: Plan) -> Iterator[str]:
 def _lever_row(result: Plan, key: str, lever: LeverRange) -> list[Cell]:
     bounds = f"{number(lever.lower, 4)} to {number(lever.upper, 4)}" + ", as a factor" * (lever.kind == "factor")
     present, timing = spread_text(lever.present, result.basis), timing_text(result.study, lever.start, lever.end)
+    if any(dial.name == key and _is_uneven(dial) for answer in result.answers for dial in answer.dials):
+        present += " (the groups' mean)"
     return [name(key), present, bounds, timing, *([] if lever.cost is None else [lever.cost])]
 
 
@@ -198,7 +218,7 @@ def _notes(result: Plan) -> Iterator[Block]:
     if R0 in result.targets:
         time = time_text(result.study, result.targets[R0].by)
         yield Paragraph(
-            f"R0 is that of the rates as they would be from {time} on. "
+            f"R0 is that of the rates of {time}, if they last. "
             * result.study.model.depends_on_time
             + "With R0 below 1 a few cases cannot start an epidemic. That does not say how soon an established "
             'infection fades, nor, if the threshold is backward, that it does: see "epithresh bifurcate".'

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
 from epithresh.model.projection_plan import STATUS_QUO
+from epithresh.model.study import Study
 from epithresh.planning.attainment import Attainment
 from epithresh.planning.ensemble import Chance, Spread
 from epithresh.planning.projection import Count, Projection
@@ -137,10 +138,12 @@ def _findings(result: Projection) -> Iterator[str]:
     for scenario, outcome in outcomes.items():
         if scenario != STATUS_QUO and outcome.counts:
             yield f"By {end}, {scenario_text(scenario)} {averted_text(result, outcome.counts)}."
+    if len(outcomes) == 1 or not outcomes[STATUS_QUO].counts:
+        for scenario, outcome in outcomes.items():
+            for key, course in list(outcome.trajectories.items())[: 3 if len(outcomes) == 1 else 1]:
+                last = spread_text(Spread(course.value[-1], course.lower[-1], course.upper[-1]), basis)
+                yield f"With {scenario_text(scenario)}, {name(key)} is {last} {at_text(study, result.until)}."
     if len(outcomes) == 1:
-        for key, course in list(outcomes[STATUS_QUO].trajectories.items())[:3]:
-            last = Spread(course.value[-1], course.lower[-1], course.upper[-1])
-            yield f"With the status quo, {name(key)} is {spread_text(last, basis)} {at_text(study, result.until)}."
         yield "There is no other scenario to compare with. Add one as [scenarios.NAME] to see what it averts."
     yield from prior_finding(result)
     yield basis_text(study, basis, result.parameter_sets)
@@ -209,13 +212,20 @@ def _r0_table(result: Projection) -> Iterator[Table]:
         yield Table("projected-r0", f"R0 if the rates of {time_text(result.study, result.until)} last.", header, rows)
 
 
+def _changed_text(study: Study, changed: list[str]) -> str:
+    """A parameter that changes alike in all its groups is named once."""
+    members = study.document.grouping.members if study.document.grouping else {}
+    whole = {each: key for key, found in members.items() if {*found.values()} <= {*changed} for each in found.values()}
+    return listed([name(key) for key in dict.fromkeys(whole.get(each, each) for each in changed)])
+
+
 def _changes_table(result: Projection) -> Iterator[Table]:
     study, rows = result.study, []
     for key, outcome in result.scenarios.items():
         alike: dict[str, list[str]] = {}
         for changed, change in outcome.changes.items():
-            alike.setdefault(change_text(study, change), []).append(name(changed))
-        rows += [[capital(words(key)), listed(changed), text] for text, changed in alike.items()]
+            alike.setdefault(change_text(study, change), []).append(changed)
+        rows += [[capital(words(key)), _changed_text(study, changed), text] for text, changed in alike.items()]
     if rows:
         caption = "What each scenario changes. A change stays in force, and everything else follows the study."
         yield Table("scenario-changes", caption, ["Scenario", "Parameter", "Change"], rows)
