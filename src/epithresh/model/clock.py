@@ -24,6 +24,16 @@ class Clock:
             )
         return (_instant(date) - _instant(self.date)) / datetime.timedelta(days=DAYS[self.unit])
 
+    def checked(self, time: float, place: Place | None = None) -> float:
+        """A number given as a time. Counted from a date, 2020 would be that many years or months later."""
+        if self.date and self.unit in ("year", "month") and max(self.date.year - 50, 1000) <= time <= 2300:
+            raise InputError(
+                f"{time:g} looks like a calendar year, but here it means {time:g} {self.unit}s after the start",
+                f'Write a date, such as {int(time)}-01-01, or give start as a number, with time_unit = "year".',
+                place,
+            )
+        return time
+
     def date_of(self, time: float) -> datetime.datetime | None:
         """The instant, to the second, at a model time, if the study starts on a date."""
         if self.date is None or self.unit is None or not abs(time * DAYS[self.unit]) < 500_000:

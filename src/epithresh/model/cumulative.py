@@ -13,6 +13,7 @@ from epithresh.model.study import FitPlan, Study
 _LEAST_POINTS = 3
 _LEAST_POINTS_TO_SUSPECT = 8
 _TRIALS = 40
+_UNLESS_SURVEYS = "so its data are cumulative counts, unless each comes from a separate survey"
 _REMEDY = (
     "Each running total repeats the errors of those before it, so fitting them as independent makes intervals far too "
     'narrow. Fit the new cases of each period instead: name the flow as the observable, and add period = "week" or '
@@ -27,9 +28,12 @@ def cumulative_warnings(study: Study, plan: FitPlan) -> Iterator[str]:
         if len({point.time for point in points}) < _LEAST_POINTS or values[-1] <= values[0]:
             continue
         name, never_fall = points[0].observable, all(a <= b for a, b in pairwise(values))
+        counts = all(v == round(v) for v in values)
         if points[0].period is None and _only_grows(study, points[0].expression):
-            yield f"{name} only ever grows in this model, so its data are cumulative counts. {_REMEDY}"
-        elif never_fall and len(values) >= _LEAST_POINTS_TO_SUSPECT and all(v == round(v) for v in values):
+            # Independent surveys, as of seroprevalence, may also measure something that only grows.
+            verdict = "so its data are cumulative counts" if counts and never_fall else _UNLESS_SURVEYS
+            yield f"{name} only ever grows in this model, {verdict}. {_REMEDY}"
+        elif never_fall and len(values) >= _LEAST_POINTS_TO_SUSPECT and counts:
             yield f"The counts of {name} never fall. If they are cumulative, do not rely on this fit. {_REMEDY}"
 
 

@@ -19,7 +19,7 @@ from epithresh.model.expressions import TIME, ExpressionError, Token, exact, nam
 from epithresh.model.model import Model
 from epithresh.model.names import NAME, Names
 from epithresh.model.schema import SeriesTable, StudyTable, checked
-from epithresh.model.timeline import timeline
+from epithresh.model.timeline import Pieces, timeline
 
 _TABLES = ("compartments", "parameters", "definitions", "observables")
 Form = Literal["full", "written"]
@@ -76,7 +76,9 @@ def moment(value: float | str | datetime.date, clock: Clock, place: Place, conte
     """Model time from a number or a date."""
     if not isinstance(value, datetime.date):
         value = as_date(str(value), place) or str(value)
-    return constant(value, place, context) if isinstance(value, str) else clock.time_of(value, place)
+    if isinstance(value, str):
+        return clock.checked(constant(value, place, context), place)
+    return clock.time_of(value, place)
 
 
 def clock_of(document: Document, table: StudyTable) -> tuple[Clock, float]:
@@ -200,12 +202,22 @@ class Scope:
         """Model time from a date, or from an expression in parameters."""
         place = self._document.place(*key)
         date = as_date(value, place) if isinstance(value, str) else value
-        return self.fixed(str(value), key, context) if date is None else exact(self._clock.time_of(date, place))
+        if date is not None:
+            return exact(self._clock.time_of(date, place))
+        time = self.fixed(str(value), key, context)
+        if time.is_number:
+            self._clock.checked(float(time), place)
+        return time
 
     def parse(self, text: str, key: Key, context: str, form: Form = "full") -> sp.Expr:
         """Parse the text found at ``key``. The full form has definitions written out."""
         resolve = _resolver(self.names, self.meanings.__getitem__ if form == "full" else symbol)
-        return _parsed(text, self._document.place(*key), context, resolve)
+        place = self._document.place(*key)
+        expression = _parsed(text, place, context, resolve)
+        if self._clock.date and re.search(r"\b(step|ramp)\b", text):
+            for pieces in expression.atoms(Pieces):
+                self._clock.checked(pieces.breaks[0], place)
+        return expression
 
     def fixed(self, text: str, key: Key, context: str) -> sp.Expr:
         """Parse an expression that may use parameters only."""

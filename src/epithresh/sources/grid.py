@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count, islice
+from itertools import count, islice, takewhile
 
 import numpy as np
 
@@ -77,6 +77,8 @@ class Grid:
     header: list[str]
     columns: list[Column[str]]
     lines: Indices
+    title: str
+    """What stands above the header."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -121,7 +123,6 @@ class Grid:
 def read_grid(part: Part, delimiter: str, heading: Line) -> Grid:
     """The rows below a header."""
     header_line, header = heading
-    limits.require_within(len(header), limits.COLUMNS, "the number of columns", part.source)
     if isinstance(part.content, bytes):
         height = max(part.content.count(b"\n"), part.content.count(b"\r"))
         limits.require_within(height, limits.ROWS, "the number of rows", part.source)
@@ -136,7 +137,10 @@ def read_grid(part: Part, delimiter: str, heading: Line) -> Grid:
         for index, found, column in zip(indexes, codes, zip(*chunk, strict=True), strict=True):
             found.extend(map(index.__getitem__, column))
     columns = [_column(found, list(index)) for found, index in zip(codes, indexes, strict=True)]
-    return Grid(replace(part, content=b""), delimiter, header_line, header, columns, np.array(numbers, dtype=np.int32))
+    above = takewhile(lambda line: line[0] < header_line, lines_of(part, delimiter, top=True))
+    title = " ".join(cell for _, cells in above for cell in cells)
+    lines = np.array(numbers, dtype=np.int32)
+    return Grid(replace(part, content=b""), delimiter, header_line, header, columns, lines, title)
 
 
 def _column(codes: list[int], labels: list[str]) -> Column[str]:

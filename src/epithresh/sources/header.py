@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from epithresh.errors import InputError, Place, suggest
+from epithresh.sources import limits
 from epithresh.sources.columns import folded
 from epithresh.sources.grid import Line, top_lines
 from epithresh.sources.layouts import LAYOUTS, Layout
@@ -27,6 +28,8 @@ def find_header(part: Part, reading: Reading) -> Header:
     tops = top_lines(part)
     if not any(tops.values()):
         raise InputError("the file is empty", "Give it a header row and data.", Place(part.source))
+    widest = max(len(cells) for top in tops.values() for _, cells in top)
+    limits.require_within(widest, limits.COLUMNS, "the number of columns", part.source)
     keyed = [
         (d, line, [folded(cell) for cell in line[1]]) for d, top in tops.items() for line in top if len(line[1]) > 1
     ]

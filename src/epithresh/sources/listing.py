@@ -225,11 +225,13 @@ def _chosen(table: Tidy, query: Query) -> tuple[Indices, int]:
 
 def _unambiguous(table: Tidy, rows: Indices, query: Query) -> tuple[Indices, tuple[str, ...], list[str]]:
     """Leave out each series that has two rows for one time. Refuse if that is all that was asked for."""
-    if query.duplicates or not table.locations:
+    if query.duplicates:
         return selection.one_of_each(table, rows, query.duplicates), (), []
     twice = selection.repeated(table, rows)
     if not twice.any():
         return rows, (), []
+    if not table.locations:
+        return rows, (), [selection.replicates_warning(table, rows[twice])]
     series = joint_codes(table.indicator.codes[rows], table.location.codes[rows])
     doubtful = np.isin(series, series[twice])
     indicators = table.indicator.distinct(rows[twice])
@@ -270,7 +272,8 @@ def _in_order(table: Tidy, rows: Indices) -> Indices:
 
     times = ranks([0.0 if isinstance(time, tuple) else ordinal(time) for time in table.time.labels], table.time.codes)
     ages, sexes = (ranks(list(column.labels), column.codes) for column in (table.age, table.sex))
-    places = ranks([place.name for place in table.location.labels], table.location.codes)
+    spelling = {place.iso3: place.name for place in table.location.labels if place.iso3}
+    places = ranks([spelling.get(each.iso3 or "", each.name) for each in table.location.labels], table.location.codes)
     return rows[np.lexsort((times, sexes, ages, table.indicator.codes[rows], places))]
 
 

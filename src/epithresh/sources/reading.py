@@ -20,7 +20,7 @@ from epithresh.sources.numbers import Notation, is_blank, is_number
 from epithresh.sources.opening import open_parts
 from epithresh.sources.options import Reading, setting
 from epithresh.sources.tidy import PLAIN, Catalogue, Cells, Measured, Tidy
-from epithresh.sources.times import read_times
+from epithresh.sources.times import names_periods, read_times
 
 _MOST_FILES, _MOST_ROWS, _MOST_CATALOGUES = 64, 2_000_000, 1000
 _CLOCK_TICK = 0.02
@@ -102,6 +102,7 @@ def _read(path: Path, reading: Reading, named_at: Place | None) -> Tidy:
         time=times,
         time_columns=headings,
         notes=notes,
+        names_periods=names_periods(when.labels, headings[-1]),
         **columns,
     )
 

@@ -152,6 +152,14 @@ def repeat_error(table: Tidy, rows: Indices, grouped: bool = True) -> InputError
     )
 
 
+def replicates_warning(table: Tidy, rows: Indices) -> str:
+    """``rows`` are repeated ones, in a table without countries."""
+    return (
+        f"In {table.source}, {repeat_error(table, rows, grouped=False).problem}. They are taken as replicates. "
+        f'Confirm this with {setting("duplicates", "keep")}, or choose "first" or "last".'
+    )
+
+
 def unit_of(table: Tidy, rows: Indices, given: str | None) -> Unit:
     """The unit of rows of one indicator: the one given, if the file does not contradict it, or else the file's."""
     own = table.indicator[rows[0]].unit

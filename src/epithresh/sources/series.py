@@ -18,6 +18,7 @@ from epithresh.sources.selection import (
     quoted,
     repeat_error,
     repeated,
+    replicates_warning,
     rows_of_place,
     unit_of,
     wanted_strata,
@@ -56,9 +57,12 @@ def read_series(table: Tidy, query: Query) -> Series:
     rows = _one_place(table, query)
     where = f" for {table.location[rows[0]].name}" if table.locations else ""
     rows = table.indicator.where(rows, lambda each: each == indicator)
-    chosen = []
+    chosen, warnings = [], []
     for key, wanted in wanted_strata(query).items():
+        unlabelled = getattr(table, key).where(rows[table.value.filled(rows)], UNKNOWN.__eq__)
         rows, label = _stratum(table, rows, indicator, key, wanted)
+        if table.layout == PLAIN and len(unlabelled) and unlabelled[0] not in rows:
+            warnings += [f"Rows of {table.source} with no {key}, as on line {table.line(unlabelled[0])}, are left out."]
         chosen += [f"{key} {label}"] if label not in ("", ALL_AGES, BOTH_SEXES) else []
     available = rows[table.value.filled(rows)]
     rows = in_years(table, rows, query.years)
@@ -79,10 +83,10 @@ def read_series(table: Tidy, query: Query) -> Series:
             else "Use another source.",
         )
     rows = one_of_each(table, rows, query.duplicates, grouped=False)
-    warnings = _check_repeats(table, rows, query) + _check_ages(table, rows, query)
+    warnings += _check_repeats(table, rows, query) + _check_ages(table, rows, query)
     unit = unit_of(table, rows, query.unit)
     order = np.argsort([ordinal(time) for time in table.times(rows)], kind="stable")
-    return Series(table, rows[order], blank, unit, warnings)
+    return Series(table, rows[order], blank, unit, tuple(warnings))
 
 
 def _one_indicator(table: Tidy, query: Query) -> Indicator:
@@ -177,7 +181,7 @@ def _check_repeats(table: Tidy, rows: Indices, query: Query) -> tuple[str, ...]:
                 f"The rows of {table.source} differ in {key} ({quoted(labels, 4)}), and are all taken as measurements "
                 f'of the same thing. Choose some with {key} = "...", or confirm this with duplicates = "keep".',
             )
-    return ()
+    return (replicates_warning(table, twice),) if len(twice) else ()
 
 
 def _check_ages(table: Tidy, rows: Indices, query: Query) -> tuple[str, ...]:

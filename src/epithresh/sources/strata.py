@@ -7,8 +7,12 @@ from epithresh.sources.columns import folded
 ALL_AGES, BOTH_SEXES, STANDARDIZED, UNKNOWN = "all", "both", "age-standardized", "unknown"
 
 _WHOLE = r"|all|total|totl|overall|tous|todos|gesamt"
-_STANDARDIZED = re.compile(r"\bage ?(standardi[sz]ed|adjusted|std)\b|^standardi[sz]ed$|^asr$")
+_STANDARDIZED = re.compile(r"(?<!not )(?<!non )\bage ?(standardi[sz]ed|adjusted|std)\b|^standardi[sz]ed$|^asr$")
 _YEARS = r"y(?:ears?|rs?)?(?: old| of age)?|ans|años|anos|anni|jahre|岁|歳|лет"
+_AGE_IN_NAME = re.compile(
+    r"\b(?:(under-\d\d?)|age[sd]? (<\d\d?|\d\d? ?(?:[-–]|to) ?\d\d?|\d\d?(?:\+| and above| and over| or older)))"
+    r"(?![\d.,]*\d| ?(?:%|months?|weeks?|days?|k?[mg]\b))"
+)
 
 
 def is_standardized(text: str) -> bool:
@@ -32,6 +36,14 @@ def age_of(text: str) -> str:
     if match := re.fullmatch(r"(?:ge|>=|≥)(\d{1,3})|(\d{1,3})(?:\+|plus|andover|andolder)", bare):
         return f"{int(match[1] or match[2])}+"
     return text.strip()
+
+
+def age_in(name: str) -> str:
+    """The one range of years of age that an indicator's name gives, as in "among children under 5"; or else "all"."""
+    words = re.sub(r"\bunder.five\b", "under-5", name.casefold())
+    words = re.sub(r"\b(children|age[sd]?) under (?=\d)|\bunder (?=\d+ years)", "under-", words)
+    ages = {age_of(re.sub("and above|or older", "+", match[1] or match[2])) for match in _AGE_IN_NAME.finditer(words)}
+    return ages.pop() if len(ages) == 1 else ALL_AGES
 
 
 def sex_of(text: str) -> str:

@@ -16,7 +16,7 @@ from epithresh.sources.grid import Grid
 from epithresh.sources.numbers import Fault, Numbers
 from epithresh.sources.places import Location
 from epithresh.sources.reference import reference
-from epithresh.sources.strata import ALL_AGES, BOTH_SEXES, STANDARDIZED, is_standardized
+from epithresh.sources.strata import ALL_AGES, BOTH_SEXES, STANDARDIZED, age_in, is_standardized
 from epithresh.sources.times import Time
 from epithresh.sources.units import Unit, unit_in
 
@@ -64,9 +64,14 @@ def indicator_named(code: str, name: str = "", unit: Unit | None = None) -> Indi
     name = name or reference("indicators")["names"].get(code.upper(), code)
     if unit is None:
         unit = next((found for text in (name, code) if (found := unit_in(text)).kind != "unknown"), unit_in(name))
-    sexes = set(re.findall(r"\b(?:fe)?male\b", name.casefold()))
+    sexes = set(re.findall(r"\b((?:fe)?male)s?\b", name.casefold()))
     sex = sexes.pop() if len(sexes) == 1 else BOTH_SEXES
     return Indicator(code or name, name, unit, STANDARDIZED if is_standardized(name) else ALL_AGES, sex)
+
+
+def with_named_age(indicator: Indicator) -> Indicator:
+    """For layouts that never have a column of ages. WHO's do, and their names contradict it."""
+    return replace(indicator, age=age_in(indicator.name)) if indicator.age == ALL_AGES else indicator
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +157,8 @@ class Tidy:
     sd: Measured
     time_columns: tuple[str, ...]
     notes: tuple[str, ...]
+    names_periods: bool
+    """Whether its times are weeks or quarters, which are held as their first days."""
     remembered: dict[Any, Any] = field(default_factory=dict)
     """Answers that are the same for every country."""
 

@@ -74,11 +74,22 @@ def read_times(labels: Sequence[str], heading: str, notation: Notation, order: s
             (f'"{label}" looks like a spreadsheet\'s day number', f"Format the column as dates. {_ISO}")
             for label in labels
         ]
+    filled = [text for text in texts if text[:1].isdecimal()]
+    if len(filled) > 2 and all(re.fullmatch(r"(19|20)\d\d\.(0[1-9]|1[0-2]?)", text) for text in filled):
+        remedy = "Write a month as 2020-03. If these are fractions of a year, give them a third decimal."
+        return [(f'"{label}" may be a month or a fraction of a year', remedy) for label in labels]
     has_dates = any(options)
     return [
         notation.number(text) if is_number(text) and not has_dates else _chosen(label, readings, orders)
         for label, text, readings in zip(labels, texts, options, strict=True)
     ]
+
+
+def names_periods(labels: Sequence[str], heading: str) -> bool:
+    """Whether a column holds whole weeks or quarters, such as 2020-W14."""
+    words = folded(heading).split()
+    whole = r"\d{4} ?(w|wk|week|kw|q) ?\d\d?|(w|wk|week|kw|q) ?\d\d? \d{4}"
+    return any(re.fullmatch(whole, folded(_spelt_out(label, words))) for label in labels[:3])
 
 
 def _spelt_out(label: str, heading: list[str]) -> str:
@@ -87,7 +98,7 @@ def _spelt_out(label: str, heading: list[str]) -> str:
     if re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d", label):
         return f"{label[:4]}-{label[4:6]}-{label[6:]}"
     monthly, weekly = (any(word in heading for word in words) for words in (MONTH_HEADINGS, WEEK_HEADINGS))
-    if (monthly or weekly) and (match := re.fullmatch(r"((?:19|20)\d\d)[-/]?(\d\d)", label)):
+    if (monthly or weekly) and (match := re.fullmatch(r"((?:19|20)\d\d)[-/.]?(\d\d)", label)):
         return f"{match[1]}-{'' if monthly else 'W'}{match[2]}"
     return label.replace(".", "/") if re.fullmatch(r"(0[1-9]|1[0-2])\.(19|20)\d\d", label) else label
 
@@ -111,8 +122,10 @@ def _chosen(label: str, readings: dict[str, datetime.date], orders: Sequence[str
         return readings[""]
     if label == CUT_SHORT:
         return SHORT_ROW
+    if not label:
+        return "this row has a value but no time", "Give its time, or remove the row. Units belong in the headings."
     if not readings:
-        problem = f'"{label[:60]}" cannot be read safely as a time' if label else "this row has a value but no time"
+        problem = f'"{label[:60]}" cannot be read safely as a time'
         return problem, f"Give numbers or dates throughout the column. {_ISO}"
     if not orders:
         return f'"{label}" is in a column whose dates do not all have their day and month in one order', _ISO

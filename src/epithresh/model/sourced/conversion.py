@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from epithresh.errors import InputError
 from epithresh.model.clock import DAYS, Clock
@@ -13,7 +13,7 @@ from epithresh.sources.columns import folded
 from epithresh.sources.series import Series
 from epithresh.sources.tidy import PLAIN
 from epithresh.sources.times import YEAR_HEADINGS, Time, shown, year_of
-from epithresh.sources.units import UNIT_CHOICES, Unit
+from epithresh.sources.units import UNIT_CHOICES, Unit, period_in, stated_unit
 
 _LEAST_SERIAL_DATE = 10_000  # Spreadsheets count days from 1900, so this is 1927.
 _YEARS = range(1500, 2301)
@@ -22,6 +22,8 @@ _YEARS = range(1500, 2301)
 def usable_unit(series: Series, entry: ConvertedTable) -> tuple[Unit, list[str]]:
     """The unit to convert from, and any warning. A column named by value_column is in model units unless it says so."""
     unit, name = series.unit, series.indicator.name
+    if entry.value_column:
+        unit = replace(unit, period=(stated_unit(entry.unit).period if entry.unit else None) or "")
     if entry.value_column and not entry.unit and not unit.certain:
         plain = Unit("count" if entry.population is not None and not entry.as_count else "as is")
         if unit.divisor == 1:
@@ -53,7 +55,9 @@ class Calendar:
     def factor(self, unit: Unit, series: Series) -> tuple[float, list[str]]:
         """What turns a rate or a duration into the study's time unit."""
         mine = self.clock.unit
-        if unit.period is None and mine not in (None, "year") and series.table.layout != PLAIN:
+        published = series.table.layout != PLAIN
+        events = not published and self._by_year(series, series.times) and period_in(series.indicator.name) == "year"
+        if unit.period is None and mine not in (None, "year") and (published or events):
             raise InputError(
                 f"it is not known whether {series.indicator.name} is per year, and the study counts in {mine}s",
                 f'Add unit = "{unit.scale} per year" if it counts events in a year, or else unit = "{unit.scale}".',
@@ -67,15 +71,57 @@ class Calendar:
             return ratio, [f"{unit.period}s to {mine}s"]
         return 1 / ratio, [f"per {unit.period} to per {mine}"]
 
+    def unconverted(self, unit: Unit, series: Series, entry: ConvertedTable) -> list[str]:
+        """A warning if a column is taken as it stands, although its heading gives another unit of time."""
+        own, mine = series.indicator.unit, self.clock.unit
+        if unit.period or not own.period or mine in (None, own.period) or (entry.unit and unit.kind == "as is"):
+            return []
+        said = own.reported if own.kind != "unknown" else f"count per {own.period}"
+        return [
+            f'The column "{series.indicator.name}" is not converted to {mine}s, although its heading speaks of '
+            f'{own.period}s. Give unit = "{said}" to convert it, or unit = "as is" to confirm.'
+        ]
+
+    def require_totals(self, unit: Unit, series: Series, period: str, marks_end: bool) -> None:
+        """Refuse a period that contradicts what the file says about its values or times."""
+        dated_years = (self.clock.date or series.table.layout != PLAIN) and self._by_year(series, series.times)
+        if marks_end and (dated_years or series.table.names_periods):
+            raise InputError(
+                f"the times in {series.table.source} name whole periods, so they cannot mark the ends of periods",
+                "Leave out time_marks.",
+            )
+        word = period.strip().casefold()
+        if unit.kind != "duration" and unit.period and word in (*DAYS, "quarter") and word != unit.period:
+            raise InputError(
+                f"{series.indicator.name} is per {unit.period}, and so is not a total over a {word}",
+                f'Give period = "{unit.period}", or leave out period to fit it as a rate.',
+            )
+
+    def _by_year(self, series: Series, times: Sequence[Time]) -> bool:
+        """Whether these times are calendar years."""
+        numbers = [time for time in times if isinstance(time, float)]
+        if series.table.layout != PLAIN or not numbers:
+            return bool(numbers)
+        named = bool(set(folded(series.table.time_columns[0]).split()) & set(YEAR_HEADINGS))
+        return all(int(n) in _YEARS for n in numbers) and (named or self.clock.unit == "year")
+
+    def _other_unit(self, heading: str) -> list[str]:
+        """A warning if the heading of a column of numbers names another unit of time than the study's."""
+        named = [unit for unit in DAYS if {unit, f"{unit}s"} & set(folded(heading).split())]
+        if not named or self.clock.unit in (None, *named):
+            return []
+        return [
+            f'The numbers in the column "{heading}" are taken as {self.clock.unit}s, the time_unit, and not as '
+            f'{named[0]}s. If that is wrong, give dates, or write the model with time_unit = "{named[0]}".'
+        ]
+
     def times(self, series: Series, points: Sequence[Point]) -> tuple[list[Time], list[str]]:
         """Times as the study takes them, and any warning. A year is its first day in a study that starts on a date."""
         table, times = series.table, [point.time for point in points]
         numbers = [time for time in times if isinstance(time, float)]
         if not numbers:
             return times, []
-        published = table.layout != PLAIN
-        named = bool(set(folded(table.time_columns[0]).split()) & set(YEAR_HEADINGS))
-        years = published or (all(int(n) in _YEARS for n in numbers) and (named or self.clock.unit == "year"))
+        years = self._by_year(series, times)
         if self.clock.date and years:
             return [_date_in(year) for year in numbers], []
         if self.clock.date and numbers[-1] > _LEAST_SERIAL_DATE:
@@ -94,7 +140,7 @@ class Calendar:
                 f"The study starts at time 0, so the year {shown(numbers[0])} comes that many years after its "
                 "initial values. Set start to the year of those values, unless that is meant."
             ]
-        return times, []
+        return times, [] if years else self._other_unit(table.time_columns[0])
 
     def at_start(self, series: Series, points: Sequence[Point]) -> list[Point]:
         """The points at the start of the study or, among yearly values, in its year."""

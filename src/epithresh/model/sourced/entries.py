@@ -43,6 +43,13 @@ def resolve_entry(
         fetcher.warnings.append(f"The optional data for {entry.observable} are left out, because {error.problem}.")
         return None
     series, points = fetched.series, fetched.points
+    if entry.period is not None:
+        fetcher.calendar.require_totals(fetched.unit, series, entry.period, entry.time_marks == "end")
+        if "cumul" in series.indicator.name.casefold():
+            fetcher.warnings.append(
+                f'"{series.indicator.name}" is fitted as the new cases of each period, but its name says that it is '
+                "cumulative. If so, this fit is wrong: use the differences between its rows."
+            )
     times, warnings = fetcher.calendar.times(series, points)
     fetcher.warnings += warnings + _missing_code_warning(fetched, entry)
     result = {k: _in_order(v, points) if k in _PER_POINT else v for k, v in raw.items() if k in _HANDED_ON}

@@ -92,6 +92,7 @@ class Fetcher:
             points = self.calendar.at_start(series, points)
         unit, warnings = usable_unit(series, entry)
         self.warnings += [*series.table.notes, *series.warnings, *warnings]
+        self.warnings += [] if totals else self.calendar.unconverted(unit, series, entry)
         factor, steps = (1.0, []) if totals else self.calendar.factor(unit, series)
         if unit.divisor != 1:
             steps.insert(0, f"divided by {unit.divisor:,.0f}" if unit.divisor > 1 else f"times {1 / unit.divisor:,.0f}")

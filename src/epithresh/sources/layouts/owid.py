@@ -8,8 +8,8 @@ from typing import Any
 from epithresh.sources.grid import Grid
 from epithresh.sources.layouts.common import locations, to_melt
 from epithresh.sources.numbers import is_number
-from epithresh.sources.strata import age_of, sex_of
-from epithresh.sources.tidy import Cells, Indicator, indicator_named, melted
+from epithresh.sources.strata import STANDARDIZED, age_of, sex_of
+from epithresh.sources.tidy import Cells, Indicator, indicator_named, melted, with_named_age
 from epithresh.sources.units import Unit, period_in, unit_in
 
 _NOT_VALUES = re.compile(r"entity|code|year|day|time( \d+)?|.* (annotations|original year)")
@@ -33,14 +33,15 @@ def _indicator(heading: str, metadata: Mapping[str, Any]) -> Indicator:
     about: Mapping[str, Any] = metadata.get(heading) or next(
         (m for m in metadata.values() if m.get("shortName") == heading), {}
     )
-    found = indicator_named(heading, unit=_unit(heading, str(about.get("unit") or "").strip()))
+    found = with_named_age(indicator_named(heading, unit=_unit(heading, str(about.get("unit") or "").strip())))
     if sex := re.search(r"Sex: (\w+)|__sex_([a-z]+)", heading):
         found = replace(found, sex=sex_of(sex[1] or sex[2]))
     age = re.search(r"Age: (.+?)(?: - | \(|$)|__age_(.+?)(?:__|$)", heading)
     if age and not re.fullmatch(
         "0|at birth", text := age[1] or re.sub(r"(?<=\d)_(?=\d)", "-", age[2]).replace("_", " ")
     ):
-        found = replace(found, age=age_of(f"age {text}" if text == "standardized" else text))
+        named = age_of(f"age {text}" if text == "standardized" else text)
+        found = found if found.age == STANDARDIZED else replace(found, age=named)
     return replace(found, also=f"{about.get('titleShort', '')} {about.get('shortName', '')}")
 
 

@@ -14,7 +14,7 @@ from epithresh.sources.layouts.wide import YEAR, by_year, indicator_in_name
 from epithresh.sources.numbers import is_blank, is_number
 from epithresh.sources.options import Reading, setting
 from epithresh.sources.places import NOWHERE, Location, iso3_of, locate
-from epithresh.sources.strata import STANDARDIZED, UNKNOWN, age_of, is_standardized, sex_of
+from epithresh.sources.strata import ALL_AGES, STANDARDIZED, UNKNOWN, age_of, is_standardized, sex_of
 from epithresh.sources.tidy import Cells, Indicator, indicator_named, melted
 from epithresh.sources.times import DATE_HEADINGS, MONTH_HEADINGS, WEEK_HEADINGS, YEAR_HEADINGS, month_number
 from epithresh.sources.units import NO_UNIT, Unit, stated_unit, unit_in
@@ -39,7 +39,8 @@ _LOWER, _UPPER = (
     ("lower", "low", "lower bound", "lower ci", "ci lower"),
     ("upper", "high", "upper bound", "upper ci", "ci upper"),
 )
-_MOST_GROUPS = 1000
+_PER_TIME = re.compile(r"\bper (day|week|month|year)\b|\bperson (day|week|month|year)s\b")
+_MOST_GROUPS, _MOST_KINDS = 1000, 5
 
 
 def read(grid: Grid, reading: Reading) -> Cells:
@@ -63,7 +64,8 @@ def read(grid: Grid, reading: Reading) -> Cells:
     # A "series" may be a replicate's number, and a "unit" a hospital ward.
     named = None if _is_numeric(grid.get(*_INDICATOR)) else claim(*_INDICATOR)
     unit = claim("unit", "units") if any(_unit(text) != NO_UNIT for text in grid.get("unit", "units").labels) else None
-    cells = replace(to_melt(grid, place), age=_stratum(age, age_of), sex=_stratum(sex, sex_of))
+    age = _stratum(age, age_of) or _standardization(grid, used)
+    cells = replace(to_melt(grid, place), age=age, sex=_stratum(sex, sex_of))
     if reading.value_column:
         given = {"lower": reading.lower_column, "upper": reading.upper_column, "sd": reading.sd_column}
         lower, upper, sd = (grid.get(name) if name else None for name in given.values())
@@ -84,6 +86,8 @@ def read(grid: Grid, reading: Reading) -> Cells:
                 cells, indicator=combined(lambda n, u: _indicator(n or otherwise, u), named or blank, unit or blank)
             ),
         )
+    for i in values:
+        grid.require(grid.header[i])  # Refuses two columns of one name, whose values would be mixed.
     time = combined(partial(_joined, [grid.keys[i] for i in times]), *(grid.columns[i] for i in times))
     cells = replace(cells, time=time, time_columns=tuple(grid.header[i] for i in times))
     cells, heading = melted(grid, cells, [(i, grid.header[i]) for i in values])
@@ -103,6 +107,17 @@ def _stratum(column: Column[str] | None, spelling: Callable[[str], str]) -> Colu
     return column.map(lambda label: spelling(label) if label else UNKNOWN)
 
 
+def _standardization(grid: Grid, used: set[int]) -> Column[str] | None:
+    """The ages of a table that has no column for them, if a column of words or the title says "age-standardised"."""
+    for i, column in enumerate(grid.columns):
+        if i not in used and len(column.labels) <= _MOST_KINDS and any(map(is_standardized, column.labels)):
+            used.add(i)
+            return column.map(lambda label: STANDARDIZED if is_standardized(label) else ALL_AGES)
+    if is_standardized(grid.title) and "crude" not in folded(grid.title) and not any(map(is_standardized, grid.header)):
+        return constant(STANDARDIZED, len(grid))
+    return None
+
+
 def _unit(text: str) -> Unit:
     with suppress(InputError):
         return stated_unit(text)
@@ -110,9 +125,9 @@ def _unit(text: str) -> Unit:
 
 
 def _unit_in_heading(text: str) -> Unit:
-    """A heading does not tell what time a rate is per, since the rows may be days or weeks."""
-    unit = unit_in(text)
-    return unit if unit.kind == "duration" else replace(unit, period=None)
+    """A rate is per year only if the heading says so, since the rows may be days or weeks."""
+    unit, said = unit_in(text), _PER_TIME.search(folded(text.replace("/", " per ")))
+    return unit if unit.kind == "duration" else replace(unit, period=said and (said[1] or said[2]))
 
 
 def _indicator(name: str, unit_text: str) -> Indicator:

@@ -11,7 +11,7 @@ from epithresh.sources.grid import Grid
 from epithresh.sources.layouts.common import locations, to_melt
 from epithresh.sources.places import Location
 from epithresh.sources.reference import reference
-from epithresh.sources.tidy import Cells, Indicator, indicator_named, melted
+from epithresh.sources.tidy import Cells, Indicator, indicator_named, melted, with_named_age
 from epithresh.sources.units import NO_UNIT, PERCENT
 
 YEAR = r"(?:x|yr)?((?:1[6-9]|2[01])\d\d)(?: yr\d{4}| 0)?"
@@ -29,7 +29,8 @@ def _countries(grid: Grid) -> Column[Location]:
 
 
 def _series(grid: Grid) -> Column[Indicator]:
-    return combined(indicator_named, *(grid.get(f"indicator {part}", f"series {part}") for part in ("code", "name")))
+    parts = (grid.get(f"indicator {part}", f"series {part}") for part in ("code", "name"))
+    return combined(indicator_named, *parts).map(with_named_age)
 
 
 def world_bank(grid: Grid) -> Cells:
@@ -39,7 +40,7 @@ def world_bank(grid: Grid) -> Cells:
 def world_bank_by_series(grid: Grid) -> Cells:
     """DataBank with years down the rows, and headings such as "Population, total [SP.POP.TOTL]"."""
     matches = [(i, re.fullmatch(r"(.*?)\s*\[(.+)\]", heading)) for i, heading in enumerate(grid.header)]
-    series = [(i, indicator_named(match[2], match[1])) for i, match in matches if match]
+    series = [(i, with_named_age(indicator_named(match[2], match[1]))) for i, match in matches if match]
     cells, indicator = melted(grid, replace(to_melt(grid, _countries(grid)), time=grid.get("time")), series)
     return replace(cells, indicator=indicator)
 
