@@ -8,7 +8,7 @@ from epithresh.reporting.blocks import number
 from epithresh.reporting.outlook import amount, capital, words
 
 _MOST_COMPARED = 20
-_HOLDS = {"all": "met", "some": "met by some fits", "none": "missed"}
+_HOLDS = {"all": "met by all these fits", "some": "met by some", "none": "met by none"}
 
 Rows = list[list[str]]
 
