@@ -12,7 +12,9 @@ def atlas_sections(result: Atlas) -> list[Section]:
         [c.name, words.verdict_text(c), c.r0.value if c.r0 else None, words.interval_text(c)] for c in result.countries
     ]
     header = ["Country", "Result", "R0", words.interval_name(result).capitalize()]
-    table = Table("countries", f"{words.r0_name(result)}, at the best fit.", header, rows, detail=len(rows) > 30, digits=3)
+    table = Table(
+        "countries", f"{words.r0_name(result)}, at the best fit.", header, rows, detail=len(rows) > 30, digits=3
+    )
     return [
         Section("Countries", [table, *warnings_of(result.warnings)], list(words.findings(result))),
         Section("Without a verdict", _without_verdict(result)),
