@@ -1,7 +1,4 @@
-"""Runs epithresh and its peers on the same work, and prints the tables of docs/performance.md.
-
-Usage: run.py [solving] [fitting] [reproduction] [growth]
-"""
+"""Runs the benchmarks that are named, or all of them, and prints the tables of the docs."""
 
 import os
 import sys
@@ -9,5 +6,7 @@ from importlib import import_module
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-for name in sys.argv[1:] or ["solving", "fitting", "reproduction", "growth"]:
+ALL = ["solving", "fitting", "reproduction", "growth", "reading", "countries", "intervals", "posteriors"]
+
+for name in sys.argv[1:] or ALL:
     import_module(name).main()

@@ -13,7 +13,7 @@ from epithresh.errors import InputError
 
 
 @contextmanager
-def _writing(target: Path) -> Iterator[None]:
+def writing(target: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -27,7 +27,7 @@ def _scratch_name() -> str:
 
 def write_new_file(path: Path, content: bytes) -> None:
     """Create a file in one step. A file that is already there is left alone, and is an error if it differs."""
-    with _writing(path):
+    with writing(path):
         if os.path.lexists(path):
             if path.is_file() and path.read_bytes() == content:
                 return
@@ -67,7 +67,7 @@ def _own_files(folder: Path, kind: str) -> dict[str, str]:
 
 def check_folder(folder: Path, kind: str, names: list[str]) -> None:
     """Refuse if writing these files into ``folder`` would replace something that is not ours."""
-    with _writing(folder):
+    with writing(folder):
         own = _own_files(folder, kind)
         for name in names:
             path = folder / name
@@ -93,7 +93,7 @@ def write_folder(folder: Path, kind: str, files: Mapping[str, bytes]) -> None:
     """
     check_folder(folder, kind, list(files))
     manifest = _manifest_name(kind)
-    with _writing(folder):
+    with writing(folder):
         existed, old = folder.is_dir(), _own_files(folder, kind)
         new = {name: [_digest(content)] for name, content in files.items()}
         both = {name: [digest, *new.get(name, [])] for name, digest in old.items()}

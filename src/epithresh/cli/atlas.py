@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import epithresh as et
-from epithresh.cli.options import AsJson, Shared, Starts, _assignment
+from epithresh.cli.options import AsJson, Shared, Starts, assignment
 from epithresh.errors import ComputationError
 from epithresh.settings import ATLAS_STARTS
 
@@ -35,7 +35,7 @@ def atlas(
     ] = None,
 ) -> None:
     """Run a study for every country in your data files."""
-    changes = dict(_assignment(text, "--set", "NAME=VALUE, as in beta=0.5") for text in values or [])
+    changes = dict(assignment(text, "--set", "NAME=VALUE, as in beta=0.5") for text in values or [])
     options: dict[str, Any] = {"starts": starts, "seed": seed, "engine": engine, "workers": workers}
     try:
         result = et.atlas(

@@ -88,7 +88,7 @@ def _shared(
 
     solver: dict[str, Any] = {"engine": engine, "workers": workers}
     Solver(**solver)
-    changes = dict(_assignment(text, "--set", "NAME=VALUE, as in beta=0.5") for text in values or [])
+    changes = dict(assignment(text, "--set", "NAME=VALUE, as in beta=0.5") for text in values or [])
     names = None if infected is None else infected.split(",")
     loaded = load(study, values=changes, infected=names, country=country, data=data, as_of=as_of)
     return Shared(loaded, as_json, seed, solver)
@@ -109,7 +109,7 @@ def reads_study(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _assignment(text: str, option: str, form: str) -> tuple[str, str]:
+def assignment(text: str, option: str, form: str) -> tuple[str, str]:
     name, _, value = text.partition("=")
     if not name.strip() or not value.strip():
         raise InputError(f'cannot read "{text}"', f"Write {form}.", Place(option))
@@ -121,7 +121,7 @@ def ranges(texts: list[str]) -> dict[str, tuple[float, float]]:
 
     found, form = {}, "NAME=LO:HI, as in beta=0:10, once for each parameter"
     for text in texts:
-        name, value = _assignment(text, "--vary", form)
+        name, value = assignment(text, "--vary", form)
         if value.count(":") != 1 or name in found:
             raise InputError(f'cannot read "{text}"', f"Write {form}.", Place("--vary"))
         low, high = (constant(end, Place("--vary", None, text), f"the range of {name}") for end in value.split(":"))

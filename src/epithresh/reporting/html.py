@@ -30,15 +30,15 @@ def _cell(cell: Cell, digits: int) -> Markup:
 
 
 @cache
-def _environment() -> Environment:
-    environment = Environment(
+def environment() -> Environment:
+    made = Environment(
         loader=PackageLoader("epithresh.reporting"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {
+    made.filters |= {
         "prose": _prose,
         "plain": plain_text,
         "cell": _cell,
@@ -46,7 +46,7 @@ def _environment() -> Environment:
         "kind": lambda block: type(block).__name__,
         "embedded": lambda png: "data:image/png;base64," + base64.b64encode(png).decode(),
     }
-    return environment
+    return made
 
 
 def render(
@@ -54,6 +54,6 @@ def render(
 ) -> str:
     """``template`` is "report" for a whole page, or "notebook" for a fragment. ``pictures`` holds PNGs by key."""
     opening, rest = ([s for s in sections if s.blocks and s.opens == opens] for opens in (True, False))
-    page = _environment().get_template(f"{template}.html")
+    page = environment().get_template(f"{template}.html")
     parts = {"opening": opening, "findings": findings_by_topic(sections), "sections": rest}
     return page.render(title=title, subtitle=subtitle, pictures=pictures, **parts)

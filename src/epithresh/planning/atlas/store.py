@@ -14,7 +14,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 from pydantic import TypeAdapter
 
-from epithresh.files import _writing
+from epithresh.files import writing
 from epithresh.planning.atlas.record import Outcome
 from epithresh.planning.atlas.work import Task
 from epithresh.results import plain
@@ -79,7 +79,7 @@ class Store:
             return
         saved: dict[str, Any] = {"format_version": _FORMAT_VERSION, "keys": asdict(keys), "outcome": plain(outcome)}
         path, scratch = self._folder / f"{outcome.country.iso3}.json", self._folder / ".partial"
-        with _writing(path):
+        with writing(path):
             scratch.unlink(missing_ok=True)
             scratch.write_text(json.dumps(saved | {"digest": _digest(saved)}), "utf-8")
             scratch.replace(path)
@@ -97,7 +97,7 @@ def opened(output: Path | None, check: Callable[[Path], None]) -> Iterator[Store
     if not os.path.isdir(output / FOLDER):  # noqa: PTH112  (pathlib raises on a name that is too long.)
         check(output)
     with ExitStack() as stack:
-        with _writing(output):
+        with writing(output):
             (output / FOLDER).mkdir(parents=True, exist_ok=True)
             lock = FileLock(output / FOLDER / ".lock")
             try:

@@ -15,7 +15,7 @@ from epithresh.planning.atlas.survey import Atlas
 from epithresh.reporting.atlas import words, world
 from epithresh.reporting.atlas.charts import R0Axis, chart_of
 from epithresh.reporting.atlas.details import Details
-from epithresh.reporting.html import _environment
+from epithresh.reporting.html import environment
 
 
 def _ranked(countries: tuple[Country, ...]) -> list[Country]:
@@ -28,7 +28,7 @@ def page_of(result: Atlas) -> str:
     script = (files("epithresh.reporting") / "templates" / "atlas.js").read_text("utf-8")
     sources = {(s.name, s.role, s.file, s.indicator): None for c in countries for s in c.sources if s.file}
     return (
-        _environment()
+        environment()
         .get_template("atlas.html")
         .render(
             atlas=result,
