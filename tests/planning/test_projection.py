@@ -146,7 +146,7 @@ def test_a_target_can_be_met_and_lost_and_met_again():
 def test_a_posterior_gives_the_known_probability_and_paired_differences():
     targets = {"low": {"observable": "I", "at_most": 1000 * math.exp(-2.1), "by": 10}}
     scenarios = {"slight": {"b": {"factor": 0.99}}}
-    result = et.project(measured_decay(targets=targets, scenarios=scenarios), until=11)
+    result = et.project(measured_decay(targets=targets, scenarios=scenarios), until=11, samples=12_000)
     usual, count = result.scenarios["status_quo"].targets["low"], result.scenarios["slight"].counts["infections"]
     assert abs(usual.probability - norm.sf(0.31, 0.3, 0.02)) < 4 * usual.error < 0.08
     assert usual.verdict == "undetermined"

@@ -126,7 +126,7 @@ def answer_text(result: Plan, answers: Sequence[Answer], in_words: bool = False)
     if not any(lasting):
         return _needed_text(result, answers, in_words)
     met = answers[0].status == "already_met"
-    needed = "that holds already" if met else _needed_text(result, answers, in_words)
+    needed = "the status quo is enough for that" if met else _needed_text(result, answers, in_words)
     where = "" if met else " then" if all(lasting) else " with some of these"
     which = "" if result.basis == "values" else " for some parameter sets"
     return f"{needed}. But an established infection can persist{where}{which}, since a stable endemic state remains"
