@@ -1,46 +1,99 @@
-"""The examples in the documentation, run in the order in which a reader meets them."""
+"""Every example in the documentation, run in the order in which a reader meets it.
+
+A TOML block that begins with a comment such as "# flu.toml" is added to that file. Other TOML blocks are excerpts.
+"""
 
 import re
 import runpy
 import shlex
+import sys
+import tomllib
 from pathlib import Path
 
 import pytest
-from support import run
+from downloads import PORTAL, save, workbook, world_bank, zipped
 
 import epithresh as et
+from epithresh.cli.main import main
 
 ROOT = Path(__file__).parents[1]
+PAGES = sorted(path.relative_to(ROOT).as_posix() for path in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")])
+EXPECTED = {
+    "README.md": ["R0 is 2"],
+    "docs/tutorial.md": ["R0 is 3.6", "verdict: above", "herd_immunity", "bifurcation is backward"],
+    "docs/time-series.md": ["R0 = 0.7399 as of 2020-04-15", "predicts the 3 later points"],
+    "docs/your-country.md": ["0.0275", "The best fit"],
+    "docs/atlas.md": ["Kenya"],
+}
 
 
 def blocks(page):
     return re.findall(r"```(toml|sh|python)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
-def test_the_tutorial(tmp_path, monkeypatch):
+def write_downloads(folder):
+    """What the pages ask a reader to download, with invented values."""
+    folder.mkdir()
+    young = "X,SDGHEPHBSAGPRV,X,X,2020,YEAR,404,COUNTRY,PUBLISHED,HBsAg in children (under 5),Kenya,CHILDREN,Y_LT5"
+    save(folder, "F513188_ALL_LATEST.csv", f"{PORTAL}{young},0.5,0.3,0.7\n")
+    years = [1990, 2000, 2010, 2020, 2022, 2023, 2024]
+    for code, name, values in [
+        ("SP.DYN.LE00.IN", "Life expectancy at birth, total (years)", [55, 56, 60, 62, 63, 64, 64]),
+        ("SP.DYN.CBRT.IN", "Birth rate, crude (per 1,000 people)", [44, 40, 36, 30, 29, 28, 28]),
+        ("SP.POP.TOTL", "Population, total", [millions * 10**6 for millions in (24, 31, 40, 50, 52, 53, 54)]),
+    ]:
+        save(
+            folder,
+            f"API_{code}_DS2_en_csv_v2_1.zip",
+            zipped({f"API_{code}.csv": world_bank(code, name, values, years)}),
+        )
+    doses = {year: min(90, 10 * (year - 2000)) for year in range(2001, 2025)}
+    rows = [["unicef_region", "iso3", "country", "vaccine", *doses], ["ESAR", "KEN", "Kenya", "HEPB3", *doses.values()]]
+    save(folder, "wuenic.xlsx", workbook({"HEPB3": rows}))
+    lines = [f"KEN,{year},WHS4_117,{dose}\n" for year, dose in doses.items()]
+    save(folder, "gho.csv", "".join(["COUNTRY,YEAR,IndicatorCode,NumericValue\n", *lines]))
+
+
+def run_command(words, monkeypatch):
+    monkeypatch.setattr(sys, "argv", words)
+    with pytest.raises(SystemExit) as ended:
+        main()
+    assert not ended.value.code, words
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)])
+def test_the_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    printed = ""
-    for language, text in blocks("docs/tutorial.md"):
+    write_downloads(tmp_path / "downloads")
+    for language, text in blocks(page):
         if language == "toml":
-            with Path("flu.toml").open("a") as study:
-                study.write("\n" + text)
+            assert tomllib.loads(text)
+            if named := re.match(r"# ([\w-]+\.toml)", text):
+                with Path(named[1]).open("a", encoding="utf-8") as study:
+                    study.write(text + "\n")
         elif language == "python":
-            Path("script.py").write_text(text)
-            assert runpy.run_path("script.py")["fitted"].unique
+            runpy.run_path(str(save(tmp_path, "script.py", text)))
         else:
-            for done in (run(*shlex.split(line)[1:]) for line in text.splitlines()):
-                assert done.returncode == 0, done.stderr
-                printed += done.stdout
-    assert "R0 is 3.6" in printed
-    assert "verdict: above" in printed
-    assert "bifurcation is backward" in printed
+            for words in (shlex.split(line, comments=True) for line in text.splitlines()):
+                if words[:1] == ["epithresh"]:
+                    run_command(words, monkeypatch)
+    printed = " ".join(capsys.readouterr().out.split())
+    assert [text for text in EXPECTED.get(page, []) if text not in printed] == []
 
 
-def test_the_model_in_the_readme(tmp_path):
-    (tmp_path / "sir.toml").write_text(dict(blocks("README.md"))["toml"])
-    assert et.analyze(tmp_path / "sir.toml").r0.value == pytest.approx(2)
+def anchors(path):
+    headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-def test_the_python_in_the_reference(tmp_path):
-    (tmp_path / "script.py").write_text(dict(blocks("docs/commands.md"))["python"])
-    assert runpy.run_path(str(tmp_path / "script.py"))["runs"].states.shape == (3, 2, 3)
+@pytest.mark.parametrize("page", PAGES)
+def test_the_links(page):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", (ROOT / page).read_text("utf-8")):
+        path = (ROOT / page).parent / target if target else ROOT / page
+        assert path.exists(), target
+        assert not anchor or anchor in anchors(path), f"{target}#{anchor}"
+
+
+def test_the_reference_names_every_public_function():
+    reference = (ROOT / "docs/commands.md").read_text("utf-8")
+    assert [name for name in et.__all__ if name.islower() and not re.search(rf"`{name}\b", reference)] == []

@@ -109,6 +109,8 @@ class Paragraph:
     warning: bool = False
     detail: bool = False
     """Details are left out of the terminal, and kept in the report and the notebook."""
+    question: str = ""
+    """What the paragraph answers, which a page sets in bold before it."""
 
 
 @dataclass(frozen=True)

@@ -96,7 +96,8 @@ def _table(table: Table) -> Iterator[str]:
 
 def _block(block: Block, figures: str | None) -> Iterator[str]:
     if isinstance(block, Paragraph):
-        yield "\n" + (r"\textbf{Caution.} " if block.warning else "") + prose(block.text)
+        lead = "Caution." if block.warning else block.question
+        yield "\n" + rf"\textbf{{{prose(lead)}}} " * bool(lead) + prose(block.text)
     elif isinstance(block, Equations):
         yield "\\begin{gather*}\n" + " \\\\\n".join(rf"\fit{{$\displaystyle {line.latex}$}}" for line in block.lines)
         yield r"\end{gather*}"

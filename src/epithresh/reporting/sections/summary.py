@@ -1,7 +1,7 @@
 """One page in plain words, for a reader who plans a programme and does no mathematics."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -65,15 +65,22 @@ _S = TypeVar("_S", bound=Spread)
 def summary_section(projection: Projection, plan: Plan | None = None, fit: Fit | None = None) -> Section:
     """What is known of the posterior or the compatible set comes with the projection."""
     blocks: list[Block] = [Paragraph(text, warning=True) for text in doubt_text(projection.doubts)]
-    paragraphs = [" ".join([*_outlook(projection), *_averted(projection)]), " ".join(_scenarios(projection))]
-    blocks += [Paragraph(text) for text in paragraphs if text]
-    blocks += [*_table(projection), _figure(projection)]
-    paragraphs = [
-        " ".join(["What would it take?", *_needs(plan)]) if plan else "",
-        " ".join(["How sure is this?", *_sureness(projection), *([_misses(fit)] if fit else [])]),
-        " ".join(["What are the model's limits?", *(projection.study.limits or ["The study does not state them."])]),
+    first = "Will the targets be met on time?" if projection.targets else "What would the scenarios change?"
+    blocks += [
+        *_answer(first, [*_outlook(projection), *_averted(projection)]),
+        *_answer("What is compared?", _scenarios(projection)),
+        *_table(projection),
+        _figure(projection),
+        *_answer("What would it take?", _needs(plan) if plan else []),
+        *_answer("How sure is this?", [*_sureness(projection), *([_misses(fit)] if fit else [])]),
+        *_answer("What are the model's limits?", projection.study.limits or ["The study does not state them."]),
     ]
-    return Section("Summary", blocks + [Paragraph(text) for text in paragraphs if text], opens=True)
+    return Section("Summary", blocks, opens=True)
+
+
+def _answer(question: str, sentences: Iterable[str]) -> list[Block]:
+    text = " ".join(sentences)
+    return [Paragraph(text, question=question)] if text else []
 
 
 def _rank(chance: Chance) -> int:
@@ -114,7 +121,7 @@ def _outlook(result: Projection) -> Iterator[str]:
     if not result.targets:
         return
     best, usual = _best(result), _standing(result, STATUS_QUO)
-    yield f"Will the targets be met on time? If nothing changes, {usual}."
+    yield f"If nothing changes, {usual}."
     if (changed := _standing(result, best)) != usual:
         yield f"The best scenario is {scenario_text(best)}. With it, {changed}."
     elif len(result.scenarios) > 1:
