@@ -273,3 +273,10 @@ def test_the_documented_example_has_the_r0_of_its_next_generation_matrix(tmp_pat
     f = 0.8 * np.array([[6, 3, 1], [1, 5, 1], [1, 3, 2]]) * np.outer(n, 1 / n)
     wanted = np.abs(np.linalg.eigvals(f @ np.linalg.inv(leaving + 2 * np.eye(3)))).max()
     assert equilibrium_setting(et.load(tmp_path / "age.toml"))[1].value == pytest.approx(wanted, rel=1e-9)
+
+
+def test_a_value_is_set_for_all_groups_or_for_one(load):
+    changed = load(values={"beta": 0.5, "beta[65+]": 0.7, "beta_0_4": 0.9, "gamma": 0.2})
+    assert list(changed.parameters.values()) == [0.9, 0.5, 0.7, 0.2]
+    with pytest.raises(InputError, match='unknown parameter or compartment "bta"'):
+        load(values={"bta": 1})

@@ -119,9 +119,12 @@ def _with_values(document: Document, values: Mapping[str, float | str]) -> Docum
     changes = Document(document.source, {})
     for key, value in values.items():
         option = f"{key}={value}"
-        name = known.require(key, "parameter or compartment", Place("--set", None, option, 0, len(key)))
-        changes.tables.setdefault(headings[name], {})[name] = str(value)
-        changes.places[headings[name], name] = Place("--set", None, option, len(key) + 1, len(str(value)))
+        place = Place("--set", None, option, 0, len(key))
+        members = document.grouping.notation.named(key, place) if document.grouping else ()
+        for member in members or [key]:
+            name = known.require(member, "parameter or compartment", place)
+            changes.tables.setdefault(headings[name], {})[name] = str(value)
+            changes.places[headings[name], name] = Place("--set", None, option, len(key) + 1, len(str(value)))
     return changes.over(document)
 
 
