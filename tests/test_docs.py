@@ -22,7 +22,8 @@ EXPECTED = {
     "README.md": ["R0 is 2"],
     "docs/tutorial.md": ["R0 is 3.6", "verdict: above", "herd_immunity", "bifurcation is backward"],
     "docs/time-series.md": ["R0 = 0.7399 as of 2020-04-15", "predicts the 3 later points"],
-    "docs/your-country.md": ["0.0275", "The best fit"],
+    "docs/your-country.md": ["0.0275", "Where the numbers came from", "F513188_ALL_LATEST.csv, lines 2-3"],
+    "docs/hbv-planning.md": ["before vaccination", "Will the targets be met on time?", "Hepatitis B deaths down 65%"],
     "docs/atlas.md": ["Kenya"],
 }
 
@@ -78,6 +79,7 @@ def test_the_examples(page, tmp_path, monkeypatch, capsys):
                 if words[:1] == ["epithresh"]:
                     run_command(words, monkeypatch)
     printed = " ".join(capsys.readouterr().out.split())
+    printed += "".join(path.read_text("utf-8") for path in tmp_path.glob("*/*.html"))
     assert [text for text in EXPECTED.get(page, []) if text not in printed] == []
 
 

@@ -1,12 +1,9 @@
 import datetime
 import math
-import re
-import shlex
-from pathlib import Path
 
 import pytest
 from downloads import BIRTHS, GBD, GHO_API, LIFE, PEOPLE, PORTAL, save, wuenic, zipped
-from support import SHARED, run
+from support import SHARED
 
 import epithresh as et
 from epithresh.model.document import read_toml
@@ -215,23 +212,3 @@ def test_the_lines_that_a_listing_offers_can_be_pasted(load, folder, name):
 def test_the_boarding_school_file_is_read_in_full():
     observed = points(et.load(SHARED / "studies" / "boarding-school.toml"))
     assert (len(observed), observed[0], observed[-1]) == (14, (1, 3), (14, 4))
-
-
-def test_the_page_on_your_own_country(tmp_path):
-    downloads = tmp_path / "downloads"
-    downloads.mkdir()
-    save(downloads, "F513188_ALL_LATEST.csv", PORTAL)
-    save(downloads, "wuenic.xlsx", wuenic())
-    for code, text in (("SP.DYN.LE00.IN", LIFE), ("SP.DYN.CBRT.IN", BIRTHS)):
-        save(downloads, f"API_{code}_DS2_en_csv_v2_1.zip", zipped({f"API_{code}.csv": text}))
-    page = (Path(__file__).parents[2] / "docs" / "your-country.md").read_text("utf-8")
-    for language, text in re.findall(r"```(toml|sh)\n(.*?)```", page, re.DOTALL):
-        if language == "toml":
-            with (tmp_path / "kenya.toml").open("a", encoding="utf-8") as study:
-                study.write("\n" + text)
-        else:
-            for done in (run(*shlex.split(line)[1:], cwd=tmp_path) for line in text.splitlines()):
-                assert done.returncode == 0, done.stderr
-    report = (tmp_path / "report" / "report.html").read_text("utf-8")
-    assert "Where the numbers came from" in report
-    assert "F513188_ALL_LATEST.csv, lines 2-3" in report

@@ -10,6 +10,9 @@ from epithresh.inference.measurement import Measured
 from epithresh.inference.objective import fit_plan
 from epithresh.model.study import Observation, Study
 
+_ENOUGH_PERIODS = 8
+_SLIDING_PERIODS = 60
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -24,14 +27,20 @@ class Curve:
 
 
 def fitted_curves(study: Study, p: Floats, solver: Solver, times: int = 201) -> list[Curve]:
-    """Levels from the start to the last data point, and totals for each period that has data."""
+    """From the start to the last data point. Totals are for the data's periods or, if those are few, a sliding one."""
     plan = fit_plan(study)
     grid = np.unique(np.linspace(study.model.start, max(point.time for point in plan.observations), times))
 
     def readings(points: list[Observation]) -> list[Observation]:
-        if points[0].period:
-            return list({point.period: point for point in points}.values())
-        return [replace(points[0], time=time) for time in grid.tolist()]
+        first = points[0]
+        if first.period is None:
+            return [replace(first, time=time) for time in grid.tolist()]
+        own = list({point.period: point for point in points}.values())
+        if len(own) >= _ENOUGH_PERIODS:
+            return own
+        (begin, end), start = first.period, study.model.start
+        shifts = np.unique(np.linspace(start - begin, grid[-1] - first.time, min(times, _SLIDING_PERIODS))).tolist()
+        return [replace(first, time=first.time + by, period=(max(begin + by, start), end + by)) for by in shifts]
 
     wanted = [readings([plan.observations[i] for i in series]) for series in plan.series]
     values = Measured(study, [reading for own in wanted for reading in own], solver).values(p)

@@ -8,7 +8,6 @@ import numpy as np
 from epithresh.inference.curves import fitted_curves
 from epithresh.inference.fitting import Comparison, Fit
 from epithresh.inference.objective import fit_plan
-from epithresh.model.study import Study
 from epithresh.reporting.figures import style
 from epithresh.reporting.figures.style import BLUE, RED, guide, typeset
 
@@ -25,21 +24,11 @@ def _draw_points(axes: "Axes", rows: list[Comparison], values: list[float | None
             axes.plot(*zip(*points, strict=True), "o", color=RED, markerfacecolor=face, markersize=size, label=label)
 
 
-def _label(axes: "Axes", study: Study, observable: str, vertical: str) -> None:
-    axes.set_ylabel(vertical)
-    axes.set_title(style.literal(study.labels.get(observable, observable), 32), pad=14)  # Clear of a power of ten.
-    style.time_axis(axes, study)
-
-
-def _unit(study: Study, observable: str, period: str) -> str:
-    return f"Total per {period}" if period else style.literal(study.units.get(observable, "Model units")).capitalize()
-
-
 def draw_fit(result: Fit, canvas: "Canvas") -> None:
     study, points = result.study, fit_plan(result.study).observations
     curves = fitted_curves(study, study.vector[None], result.solver)
     for axes, curve in zip(style.panels(canvas, len(curves)), curves, strict=True):
-        marker = "_" if curve.period and len(curve.time) < 4 else ""
+        marker = "_" if len(curve.time) == 1 else ""
         axes.plot(curve.time, curve.values[0], color=BLUE, marker=marker, markersize=14, label="Model")
         rows = [result.comparison[i] for i in curve.points]
         _draw_points(axes, rows, [row.data for row in rows])
@@ -47,19 +36,22 @@ def draw_fit(result: Fit, canvas: "Canvas") -> None:
             reach = 1.96 * np.array([-1, 1]) * (point.sd or 0.0)
             ends = point.value * np.exp(reach) if point.noise == "log-normal" else point.value + reach
             axes.plot([point.time] * 2, ends, color=RED, linewidth=0.8, label="95% range of the noise")
-        _label(axes, study, curve.observable, _unit(study, curve.observable, curve.period))
+        style.data_axes(axes, study, curve.observable, curve.period)
     style.legend_below(canvas)
 
 
 def draw_residuals(result: Fit, canvas: "Canvas") -> None:
-    series = fit_plan(result.study).series
+    series, times = fit_plan(result.study).series, [row.time for row in result.comparison]
+    margin = 0.07 * (max(times) - min(times)) or 1.0
     for axes, own in zip(style.panels(canvas, len(series)), series, strict=True):
         rows = [result.comparison[i] for i in own]
         axes.axhline(0, **guide(linestyle="-"))
         if result.is_likelihood:
             axes.axhspan(-1.96, 1.96, color=style.SKY, alpha=0.18, linewidth=0, label="Where 95% should lie")
         _draw_points(axes, rows, [r.residual if result.is_likelihood else 100 * (1 - r.model / r.data) for r in rows])
-        _label(axes, result.study, rows[0].observable, "Residual" if result.is_likelihood else "Residual (% of data)")
+        axes.set_xlim(min(times) - margin, max(times) + margin)
+        vertical = "Residual" if result.is_likelihood else "Residual (% of data)"
+        style.data_axes(axes, result.study, rows[0].observable, vertical=vertical)
     style.legend_below(canvas)
 
 
@@ -78,7 +70,7 @@ def draw_hold_out(result: Fit, canvas: "Canvas") -> None:
         ]
         _draw_points(axes, rows, [row.data for row in rows])
         axes.axvline(held.time, **guide())
-        _label(axes, study, curve.observable, _unit(study, curve.observable, curve.period))
+        style.data_axes(axes, study, curve.observable, curve.period)
     style.legend_below(canvas)
 
 
@@ -103,6 +95,7 @@ def draw_starts(result: Fit, canvas: "Canvas") -> None:
     right.plot(shares.T, color=style.SKY, alpha=0.35, linewidth=0.7)
     right.plot([], [], color=style.SKY, linewidth=0.7, label="Equally good fits")
     right.plot(shares[0], "o-", color=RED, markersize=4, label="Reported fit")
-    right.set_xticks(range(len(bounds)), [typeset(e.name) for e in bounds])
+    crowded = sum(len(e.name) for e in bounds) > 35
+    right.set_xticks(range(len(bounds)), [typeset(e.name) for e in bounds], rotation=90 * crowded)
     right.set_yticks([0, 0.5, 1], ["Lower\nbound", "Middle", "Upper\nbound"])
     style.legend_below(canvas)

@@ -130,8 +130,5 @@ def draw_bands(result: Posterior, canvas: "Canvas") -> None:
             if points := [(point.time, point.data) for point in band.points if point.fitted == fitted]:
                 size = 2 if crowded else 4
                 axes.plot(*zip(*points, strict=True), "o", color=RED, mfc=face, markersize=size, label=label)
-        unit = f"Total per {band.period}" if band.period else study.units.get(band.observable, "Model units")
-        axes.set_ylabel(literal(unit).capitalize())
-        axes.set_title(literal(study.labels.get(band.observable, band.observable), 32), pad=14)
-        style.time_axis(axes, study)
+        style.data_axes(axes, study, band.observable, band.period)
     style.legend_below(canvas, 5 if len(result.bands) > 1 else 2)

@@ -20,6 +20,7 @@ def _quantity_axis(axes: "Axes", result: Profile, name: str, values: Floats) -> 
     axes.set_xlabel(style.literal(name, 34) if is_text else axis_label(result.study, name, described=False))
     if len(values) and 0 < 20 * values.min() < values.max():
         axes.set_xscale("log")
+        axes.tick_params("x", which="minor", labelbottom=False)
     else:
         axes.locator_params("x", nbins=4)
 

@@ -89,6 +89,14 @@ def time_axis(axes: "Axes", study: Study) -> None:
     axes.set_xticks([])
 
 
+def data_axes(axes: "Axes", study: Study, observable: str, period: str = "", vertical: str = "") -> None:
+    """Title and label the panel of one data series. A total over one unit of time keeps its flow's unit."""
+    unit = study.units.get(observable, "") if period in ("", study.clock.unit) else ""
+    axes.set_ylabel(vertical or literal(unit or (f"total per {period}" if period else "model units")).capitalize())
+    axes.set_title(literal(study.labels.get(observable, observable), 32), pad=14)  # Clear of a power of ten.
+    time_axis(axes, study)
+
+
 def per_time(study: Study) -> str:
     return f"per {study.clock.unit or 'unit time'}"
 
