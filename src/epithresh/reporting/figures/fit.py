@@ -83,7 +83,7 @@ def draw_starts(result: Fit, canvas: "Canvas") -> None:
     left.semilogy(np.arange(1, len(excess) + 1), np.maximum(excess, floor), ".", color=BLUE)
     left.set(
         xlabel="Start, best first",
-        ylabel="Objective above the best (at least 1e-8)" if result.is_likelihood else "Objective J",
+        ylabel="Objective above the best\n(at least 1e-8)" if result.is_likelihood else "Objective J",
     )
     bounds = result.study.fit.estimates
     shares = np.array(
