@@ -98,5 +98,13 @@ def test_the_command_starts_without_the_numerical_libraries():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 
+def test_showing_a_plain_study_imports_nothing_for_figures_samples_or_data_files():
+    code = (
+        "import sys, epithresh as et; et.load('sir'); found = {'epithresh.model.sourced'} & set(sys.modules); "
+        "import epithresh.reporting.display; print(sorted(found | {'matplotlib', 'scipy.stats'} & set(sys.modules)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
 def test_every_public_name_resolves():
     assert [getattr(et, name).__name__ for name in et.__all__] == et.__all__

@@ -1,11 +1,12 @@
-"""Measures of global sensitivity, from samples of inputs and an output."""
+"""Measures of global sensitivity, from samples of inputs and an output.
+
+scipy.stats is imported where it is used: it is slow to load, and printing any result imports this module.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
-from scipy.stats import qmc
 
 from epithresh.engine.arrays import Floats
 
@@ -36,6 +37,8 @@ def even_hypercube(rows: int, columns: int, generator: np.random.Generator) -> F
 
     It fills the cube more evenly, which cuts the sampling error of a weak correlation several times over.
     """
+    from scipy.stats import qmc
+
     sequence = qmc.Sobol(columns, rng=generator).random_base2((int(rows) - 1).bit_length())[:rows]
     points: Floats = (sequence.argsort(axis=0).argsort(axis=0) + generator.uniform(size=(rows, columns))) / rows
     return points
@@ -47,7 +50,9 @@ def is_constant(values: Floats) -> bool:
 
 
 def _standardised_ranks(values: Floats) -> Floats:
-    ranks = stats.rankdata(values, axis=0) - (len(values) + 1) / 2
+    from scipy.stats import rankdata
+
+    ranks = rankdata(values, axis=0) - (len(values) + 1) / 2
     result: Floats = ranks / np.linalg.norm(ranks, axis=0)
     return result
 
@@ -82,7 +87,9 @@ def with_intervals(correlations: Floats, samples: int) -> list[Estimate]:
 
 def sobol_indices(output: Output, inputs: int, base: int, generator: np.random.Generator) -> list[SobolIndices] | None:
     """Saltelli's estimators with bootstrap intervals, from ``base`` × (inputs + 2) runs. None if any run fails."""
-    first, second = np.split(qmc.Sobol(2 * inputs, rng=generator).random(base), 2, axis=1)
+    from scipy import stats
+
+    first, second = np.split(stats.qmc.Sobol(2 * inputs, rng=generator).random(base), 2, axis=1)
     mixed = [np.where(np.arange(inputs) == i, second, first) for i in range(inputs)]
     values = output(np.vstack([first, second, *mixed])).reshape(inputs + 2, 1, base)
     if not np.isfinite(values).all() or is_constant(values):

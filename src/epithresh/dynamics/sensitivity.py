@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.stats import qmc
 
 from epithresh.dynamics import indices
 from epithresh.dynamics.indices import Estimate, SobolIndices
@@ -198,6 +197,7 @@ def sensitivity(
         )
     undefined = Estimate(math.nan, math.nan, math.nan)
     prcc = dict(zip(names, indices.with_intervals(correlations[:, -1], solved), strict=True))
+    lower, upper = np.array(list(ranges.values())).T
     return Sensitivity(
         output=output,
         until=None if times is None else float(times[-1]),
@@ -216,7 +216,7 @@ def sensitivity(
         new_infections=experiment.split,
         seed=seed,
         warnings=(*study.warnings, *experiment.warnings, *warnings),
-        inputs=frozen(qmc.scale(points, *np.array(list(ranges.values())).T)),
+        inputs=frozen(points * (upper - lower) + lower),
         outputs=frozen(outputs),
         study=study,
     )

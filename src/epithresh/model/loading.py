@@ -18,10 +18,10 @@ from epithresh.model.groups import expand_groups
 from epithresh.model.names import Names
 from epithresh.model.projection_plan import read_projection
 from epithresh.model.quantity_plan import read_quantities
+from epithresh.model.references import file_references
 from epithresh.model.report_plan import read_published, read_report, read_scenarios
 from epithresh.model.schema import StudyTable, checked, validate
 from epithresh.model.scope import clock_of
-from epithresh.model.sourced import resolve_sources
 from epithresh.model.study import Study
 from epithresh.model.text import read_text
 
@@ -63,7 +63,12 @@ def prepared(
 
 
 def study_for(document: Document, country: str | None, folder: Path | None) -> Study:
-    return build_study(resolve_sources(_with_option(document, "country", country), folder))
+    document = _with_option(document, "country", country)
+    if any(file_references(document)):
+        from epithresh.model.sourced import resolve_sources
+
+        document = resolve_sources(document, folder)
+    return build_study(document)
 
 
 def _with_option(document: Document, key: str, value: object) -> Document:

@@ -11,9 +11,9 @@ from epithresh.inference.fitting import Fit
 from epithresh.inference.identifiability import Identifiability
 from epithresh.inference.posterior import Posterior
 from epithresh.inference.profiles import Profile
+from epithresh.planning.atlas.survey import Atlas
 from epithresh.planning.inverse import Plan
 from epithresh.planning.projection import Projection
-from epithresh.reporting.atlas.folder import Atlas
 from epithresh.reporting.blocks import Block, Cell, Paragraph, Section, Table, number
 from epithresh.reporting.gathering import Report
 from epithresh.reporting.sections.atlas import atlas_sections

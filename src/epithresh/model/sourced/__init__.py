@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from epithresh.model.document import Document, Key
+from epithresh.model.references import data_entries, file_references
 from epithresh.model.schema import checked
 from epithresh.model.sourced.entries import resolve_entry
 from epithresh.model.sourced.fetching import Fetcher
-from epithresh.model.sourced.tables import EntryTable, ValueTable, refers_to_file
+from epithresh.model.sourced.tables import EntryTable, ValueTable
 from epithresh.model.sourced.values import resolve_value
 from epithresh.sources.absent import MissingData, MissingSource
 from epithresh.sources.places import Location, country_name
@@ -19,24 +20,9 @@ from epithresh.sources.selection import indicators_for
 __all__ = ["Countries", "MissingData", "MissingSource", "countries_in", "resolve_sources"]
 
 
-def _entries(document: Document) -> list[Any]:
-    fit = document.tables.get("fit")
-    entries = fit.get("data") if isinstance(fit, dict) else None
-    return entries if isinstance(entries, list) else []
-
-
-def _references(document: Document) -> Iterator[tuple[Key, dict[str, Any]]]:
-    """Tables of the wrong shape are passed over here, and refused by the check of the whole study."""
-    for heading in ("parameters", "compartments"):
-        table = document.tables.get(heading)
-        if isinstance(table, dict):
-            yield from (((heading, name), value) for name, value in table.items() if refers_to_file(value))
-    yield from ((("fit", "data", i), entry) for i, entry in enumerate(_entries(document)) if refers_to_file(entry))
-
-
 def resolve_sources(document: Document, folder: Path | None) -> Document:
     """The document with plain numbers, and their origins. Files are looked for in ``folder`` first."""
-    references = dict(_references(document))
+    references = dict(file_references(document))
     if not references:
         return document
     fetcher, tables = Fetcher(document, folder), dict(document.tables)
@@ -47,7 +33,7 @@ def resolve_sources(document: Document, folder: Path | None) -> Document:
                 tables[heading] = tables[heading] | {name: resolve_value(fetcher, heading, name, raw)}
     kept: list[Any] = []
     moved: dict[Key, Key] = {}
-    for index, entry in enumerate(_entries(document)):
+    for index, entry in enumerate(data_entries(document)):
         key, new_key = ("fit", "data", index), ("fit", "data", len(kept))
         with fetcher.blaming(key):
             result = (
@@ -56,7 +42,7 @@ def resolve_sources(document: Document, folder: Path | None) -> Document:
         if result is not None:
             kept.append(result)
             moved[key] = new_key
-    if _entries(document):
+    if data_entries(document):
         if not kept:
             problem = "none of the study's data is there: every entry is optional, and was left out"
             raise MissingData(problem, " ".join(fetcher.warnings), document.place("fit", "data"))
@@ -92,7 +78,7 @@ def countries_in(document: Document, folder: Path | None) -> Countries:
     fetcher = Fetcher(document, folder)
     places: set[Location] = set()
     fitted: set[str] = set()
-    for key, raw in _references(document):
+    for key, raw in file_references(document):
         entry = checked(EntryTable if key[0] == "fit" else ValueTable, raw, document, *key)
         excused = (MissingSource,) if raw.get("optional") or "default" in raw else ()
         if "country" in raw:

@@ -83,7 +83,3 @@ class EntryTable(ConvertedTable, DataTable):  # type: ignore[misc]
     upper_column: str | None = None
     sd_column: str | None = None
     optional: StrictBool = False
-
-
-def refers_to_file(value: object) -> bool:
-    return isinstance(value, dict) and not value.keys().isdisjoint(("file", "indicator", "time_column", "value_column"))
