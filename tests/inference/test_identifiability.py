@@ -260,3 +260,9 @@ def test_the_fit_of_another_study_is_refused(india):
     other = measured(TWO, {"X": 1, "Y": 0}, RATES, "k01", "X")
     with pytest.raises(et.InputError, match="another study"):
         et.identify(india, fit=et.fit(other, evaluate=True))
+
+
+def test_a_fit_with_the_same_unknowns_but_other_data_is_refused():
+    study, other = (measured(TWO, {"X": 1, "Y": 0}, RATES, "k01", output) for output in "XY")
+    with pytest.raises(et.InputError, match="another study"):
+        et.identify(study, fit=et.fit(other, evaluate=True))

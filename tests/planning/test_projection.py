@@ -290,3 +290,9 @@ def test_scenarios_are_compared_where_there_is_nothing_to_count():
 def test_dates_for_a_whole_scenario_are_sent_to_their_place():
     with pytest.raises(et.InputError, match=r"give the dates under \[projection\]"):
         decay(scenarios={"late": {"start": 5, "b": 0}})
+
+
+def test_the_fit_of_a_study_that_starts_from_other_values_is_refused():
+    study = measured_decay()
+    with pytest.raises(et.InputError, match="another study"):
+        et.project(study, until=10, fit=et.fit(study.with_values({"I": 10}), evaluate=True))

@@ -121,7 +121,7 @@ def identify(
         starts = DEFAULT_STARTS if len(study.compartments) * (1 + len(estimates)) <= _SMALL else _FEW_STARTS
     require_count("starts", starts, 1, 1_000_000)
     fit = fit or fitting.fit(study, starts=starts, seed=seed, engine=engine, workers=workers)
-    if fit.estimates.keys() != {estimate.name for estimate in plan.estimates}:
+    if not study.same_problem(fit.study):
         raise InputError("the fit is of another study", "Pass the result of fitting this study, or leave it out.")
     best, box = study.with_values(fit.estimates), Box(study, estimates)
     objective = Objective(best, estimates, solver)

@@ -184,6 +184,19 @@ class Study:
         """The same study, with R0 and equilibria taken from the rates as they are at that time."""
         return self if time == self.model.as_of else replace(self, model=replace(self.model, as_of=time))
 
+    def same_problem(self, other: "Study") -> bool:
+        """Whether a fit of one holds for the other: the same equations, data and bounds, and values not estimated."""
+        estimated = {estimate.name for estimate in self.fit.estimates} if self.fit else set()
+        mine, theirs = (
+            (
+                study.fit,
+                (study.model.parameters, study.model.rates, study.model.events, study.model.initial, study.model.start),
+                {name: value for name, value in study.parameters.items() if name not in estimated},
+            )
+            for study in (self, other)
+        )
+        return mine == theirs
+
     def initial_values(self) -> dict[str, float]:
         values = {symbol(name): value for name, value in self.parameters.items()}
         return {n: evaluate(e, values) for n, e in zip(self.compartments, self.model.initial, strict=True)}

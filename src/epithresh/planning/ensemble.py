@@ -97,7 +97,7 @@ def ensemble_of(
     """What the study's data allow. ``source`` saves repeating the search, the profile or the sampling."""
     require_count("samples", samples, 500, 1_000_000)
     require_count("seed", seed, 0, 2**63)
-    if source is not None and (evaluate or not _same_problem(study, source.study)):
+    if source is not None and (evaluate or not study.same_problem(source.study)):
         raise InputError(
             "the fit is of another study, or comes with evaluate", "Pass a result for this study, or leave it out."
         )
@@ -118,14 +118,6 @@ def ensemble_of(
         other=posterior_rows(other.sample, samples // 4) if other and other.diagnostics.reliable else None,
         warnings=_of_the_fit(source),
     )
-
-
-def _same_problem(study: Study, other: Study) -> bool:
-    estimated = {estimate.name for estimate in study.fit.estimates} if study.fit else set()
-    fixed = all(
-        other.parameters.get(name) == value for name, value in study.parameters.items() if name not in estimated
-    )
-    return fixed and study.model.parameters == other.model.parameters and study.fit == other.fit
 
 
 def _of_the_fit(source: Profile | Posterior) -> tuple[str, ...]:
