@@ -10,7 +10,7 @@ import numpy as np
 from epithresh.engine.arrays import Floats
 from epithresh.inference.objective import Objective, fit_plan
 from epithresh.inference.search import ROUND_OFF
-from epithresh.inference.thresholds import limit_rule
+from epithresh.inference.thresholds import LIKELIHOOD_RULE, limit_rule
 
 WEAK = 0.5
 """A quantity is weakly determined if its margin is more than this share of its value."""
@@ -71,5 +71,5 @@ def precision_at(objective: Objective, rank: int, has_jumps: bool) -> Precision:
     _, singular, directions = np.linalg.svd(jacobian * scales, full_matrices=False)
     singular = np.maximum(singular[:rank], 1e-9 * max(singular[0], np.sqrt(limit_for(cost) - cost)))
     axes = directions[:rank] * scales * np.sqrt(limit_for(cost) - cost) / singular[:, None]
-    evidence = "95% margins" if "95%" in rule else "margins within the profile threshold"
+    evidence = "95% margins" if rule == LIKELIHOOD_RULE else "margins within the profile threshold"
     return Precision(f"{evidence}, linearised at the best fit", axes, scales)

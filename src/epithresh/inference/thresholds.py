@@ -10,6 +10,7 @@ from epithresh.inference.objective import Objective
 from epithresh.inference.search import ROUND_OFF
 
 EXACT_FIT = 1e-14
+LIKELIHOOD_RULE = "the minimum plus 1.92, for 95% likelihood-ratio intervals"
 _DEFAULT_MULTIPLE = 10.0
 
 
@@ -31,7 +32,7 @@ def limit_rule(
                 objective.study.document.place("fit", "threshold_multiple"),
             )
         rise = float(chdtri(1, 0.05) / 2)
-        return lambda least: least + rise, "the minimum plus 1.92, for 95% likelihood-ratio intervals"
+        return lambda least: least + rise, LIKELIHOOD_RULE
     factor = _DEFAULT_MULTIPLE if multiple is None else multiple
     if not 1 < factor < np.inf:
         raise InputError(f"the threshold multiple cannot be {factor:g}", "Give a number above 1, such as 10.")

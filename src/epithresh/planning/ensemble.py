@@ -14,6 +14,7 @@ from epithresh.inference.posterior import SETTLED, Posterior, posterior
 from epithresh.inference.profiles import Profile, profile
 from epithresh.inference.sampling import MOST_ESTIMATES, Draws
 from epithresh.model.study import Study
+from epithresh.theory.reproduction import frozen_time_warning
 
 Basis = Literal["values", "compatible", "posterior"]
 Extent = Literal["all", "some", "none"]
@@ -122,7 +123,7 @@ def ensemble_of(
 
 def _of_the_fit(source: Profile | Posterior) -> tuple[str, ...]:
     """A projection takes R0 at a time of its own, so the warning about the study's does not apply."""
-    return tuple(text for text in source.warnings if not text.startswith("The model depends on time."))
+    return tuple(text for text in source.warnings if text != frozen_time_warning(source.study.model))
 
 
 def posterior_rows(draws: Draws, count: int) -> Ensemble:

@@ -106,7 +106,7 @@ def _where(scenario: str | None) -> str:
 def _report_sections(report: Report) -> list[Section]:
     fits = [fit for fit in (report.fit, report.evaluation) if fit]
     fitted = [fit_section(*fits)] if fits else []
-    profiled = [profile_section(report.profile)] if report.profile else []
+    profiled = [profile_section(report.profile, explained=bool(report.identifiability))] if report.profile else []
     determined = [identifiability_section(report.identifiability)] if report.identifiability else []
     sampled = [posterior_section(report.posterior)] if report.posterior else _no_posterior(report)
     designed = [design_section(report.design)] if report.design else []
@@ -118,11 +118,7 @@ def _report_sections(report: Report) -> list[Section]:
         "Why, and what to measure next": [*determined, *designed],
         "Looking ahead": ahead,
     }
-    # The profile points to "epithresh identify", whose answer is already here.
-    leading = {
-        topic: [f for section in parts for f in section.findings if not (determined and '"epithresh identify"' in f)]
-        for topic, parts in topics.items()
-    }
+    leading = {topic: [f for section in parts for f in section.findings] for topic, parts in topics.items()}
     summary = [summary_section(report.projection, report.plan, report.fit)] if report.projection else []
     sections = [
         *summary,

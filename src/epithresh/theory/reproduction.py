@@ -109,6 +109,14 @@ def _is_differentiable(generation: NextGeneration) -> bool:
     return bool((nearer <= 1.01 * near + 1e-12 * near.max()).all())
 
 
+def frozen_time_warning(model: Model) -> str:
+    return (
+        "The model depends on time. Thresholds and equilibria are those of its rates frozen as of "
+        f"{model.clock.text(model.as_of)}, and do not say whether the infection persists as the rates change. "
+        "Set as_of, or --as-of, for another time."
+    )
+
+
 def threshold_warnings(model: Model, r0: ReproductionNumber) -> list[str]:
     """What the user should know before relying on R0."""
     warnings = [r0.status] if r0.value is None else []
@@ -116,11 +124,7 @@ def threshold_warnings(model: Model, r0: ReproductionNumber) -> list[str]:
         f"It is not true that {c.claim}. {c.remedy}" for c in r0.checks if not c.holds and r0.value is not None
     ]
     if model.depends_on_time:
-        warnings.append(
-            f"The model depends on time. Thresholds and equilibria are those of its rates frozen as of "
-            f"{model.clock.text(model.as_of)}, and do not say whether the infection persists as the rates change. "
-            "Set as_of, or --as-of, for another time."
-        )
+        warnings.append(frozen_time_warning(model))
     mixed = [{model.compartments[i] for i in members} for members in populations(model)]
     hosts = set().union(*(names for names in mixed if names - set(model.infected)))
     for flow in model.flows:

@@ -5,6 +5,7 @@ from functools import partial
 from epithresh.inference.fitting import key_of
 from epithresh.inference.objective import fit_plan
 from epithresh.inference.profiles import IntervalEnd, Profile
+from epithresh.inference.thresholds import LIKELIHOOD_RULE
 from epithresh.reporting.blocks import (
     Block,
     Cell,
@@ -35,7 +36,7 @@ def _verdict(result: Profile) -> str:
     held = f", with {names(result.held)} held fixed" if result.held else ""
     span = f"R0 from {r0_number(lower.value)} to {most}{held}"
     evidence = (
-        f"the {'95% ' if '95%' in result.threshold_rule else ''}interval has {span}"
+        f"the {'95% ' if result.threshold_rule == LIKELIHOOD_RULE else ''}interval has {span}"
         if result.is_likelihood
         else f"parameter sets that match them have {span}"
     )
@@ -77,7 +78,8 @@ def _bounds_text(end: IntervalEnd) -> str:
     return ", ".join(f"{name(key)} {side}" for key, side in end.at_bounds.items())
 
 
-def profile_section(result: Profile) -> Section:
+def profile_section(result: Profile, explained: bool = False) -> Section:
+    """``explained`` says that another section tells why R0 is open, so that this one need not point to it."""
     held = listed([f"{name(key)} is held at {number(value, 10)}" for key, value in result.held.items()])
     text = (
         "Each quantity was moved while the others were fitted again. A value is compatible with the data if the "
@@ -141,7 +143,7 @@ def profile_section(result: Profile) -> Section:
     ]
     findings = [
         _verdict(result),
-        *_why(result, len(estimated)),
+        *([] if explained else _why(result, len(estimated))),
         *(_derived_finding(result, key) for key in result.quantities),
         *([f"A bound, and not the data, ends the interval of {listed(limited)}."] if limited else []),
     ]
