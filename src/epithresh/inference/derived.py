@@ -11,7 +11,7 @@ from epithresh.engine.integration import Solver
 from epithresh.inference.measurement import Measured
 from epithresh.model.quantity_plan import Quantity, Reading, Threshold, read_quantities
 from epithresh.model.study import Study
-from epithresh.theory.critical import admissible, crossings, with_column
+from epithresh.theory.critical import nearest_crossings, with_column
 from epithresh.theory.disease_free import NoDiseaseFreeState
 from epithresh.theory.next_generation import NextGeneration
 
@@ -19,7 +19,6 @@ Linearised = tuple[Floats, Floats]
 """Values (rows, parts) and their derivatives (rows, parts, columns)."""
 
 _DECADES = np.array([0.05, 0.2, 0.5, 1, 1.5, 2, 3, 4, 6, 9])
-_FACTORS = np.concatenate([[0.0], 10 ** -_DECADES[::-1], [1.0], 10**_DECADES])
 
 
 def derived_quantities(study: Study, named: Sequence[str], solver: Solver) -> tuple["Derived", ...]:
@@ -31,7 +30,7 @@ class Derived:
     """One quantity. It is NaN wherever it has no finite value."""
 
     def __init__(self, study: Study, quantity: Quantity, solver: Solver) -> None:
-        self.name, self.text, self.warnings, self.quantity = quantity.name, quantity.text, quantity.warnings, quantity
+        self.name, self.text, self.warnings = quantity.name, quantity.text, quantity.warnings
         thresholds = {s.name: part for s, part in quantity.parts.items() if isinstance(part, Threshold)}
         readings = {s.name: part for s, part in quantity.parts.items() if isinstance(part, Reading)}
         self._parts: list[_Threshold | Measured] = [_Threshold(study, part) for part in thresholds.values()]
@@ -91,24 +90,9 @@ class _Threshold:
         if generation and own is None:
             values, slopes = generation.with_gradient(p, columns)
         elif generation and own is not None:
-            values = _critical(generation, p, own)
+            values = nearest_crossings(generation, p, np.full(len(p), own), _DECADES)
             if columns and (found := np.isfinite(values)).any():
                 # R0 stays at 1, so the critical value makes up for what each other parameter does to it.
                 gradient = generation.with_gradient(with_column(p[found], own, values[found]), [*columns, own])[1]
                 slopes[found] = np.where(np.equal(columns, own), 0.0, -gradient[:, :-1] / gradient[:, -1:])
         return values[:, None], (slopes * scales)[:, None]
-
-
-def _critical(generation: NextGeneration, p: Floats, column: int) -> Floats:
-    own = p[:, column]
-    grids = np.where(own == 0, generation.p[column] or 1.0, own)[:, None] * _FACTORS
-    # A proportion's range ends at 1, beyond which R0 may not be defined.
-    grids = np.sort(np.column_stack([grids, np.ones(len(p))]), axis=1)
-    rows, roots = crossings(generation, p, np.full(len(p), column), grids)
-    allowed = admissible(generation, with_column(p[rows], column, roots))
-    rows, roots = rows[allowed], roots[allowed]
-    order = np.argsort(np.abs(roots - own[rows]), kind="stable")
-    found, first = np.unique(rows[order], return_index=True)
-    values = np.full(len(p), np.nan)
-    values[found] = roots[order][first]
-    return values

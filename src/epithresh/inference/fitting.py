@@ -10,7 +10,7 @@ from epithresh.dynamics.simulation import Moment, Simulation, simulate
 from epithresh.engine.arrays import Floats
 from epithresh.engine.integration import EngineName, Solver
 from epithresh.errors import ComputationError, InputError, Place, require_count
-from epithresh.inference.goodness import POOR_RELATIVE_ERROR, misfit, smoothness_warnings
+from epithresh.inference.goodness import MARGIN, POOR_RELATIVE_ERROR, misfit, smoothness_warnings
 from epithresh.inference.hold_out import HoldOut, hold_out_from
 from epithresh.inference.objective import Objective, fit_plan
 from epithresh.inference.search import Optimum, find_optimum
@@ -85,7 +85,7 @@ class Fit(Result):
     @cached_property
     def curves(self) -> Simulation:
         """The solution over the period of the data."""
-        last = max(point.period[1] if point.period else point.time for point in self.comparison)
+        last = max(point.end for point in fit_plan(self.study).observations)
         times = np.linspace(self.study.model.start, last, 201)
         return simulate(self.study, times=times, engine=self.solver.engine, workers=1)
 
@@ -196,7 +196,7 @@ def _scored(study: Study, objective: Objective, generation: NextGeneration | Non
 def _compared(point: Observation, model: float, residual: float | None) -> Comparison:
     error = model / point.value - 1 if point.value else np.nan
     given = point.weight, point.reported, point.unit, point.source
-    far = abs(error) > POOR_RELATIVE_ERROR if residual is None else abs(residual) > 1.96
+    far = abs(error) > POOR_RELATIVE_ERROR if residual is None else abs(residual) > MARGIN
     missed = far or bool(point.interval and not point.interval[0] <= model <= point.interval[1])
     judged = residual, point.period, point.interval, missed
     return Comparison(point.observable, point.time, point.value, model, error, *given, *judged)

@@ -11,6 +11,8 @@ from epithresh.model.study import Observation
 
 _CHANCE = 1e-3
 POOR_RELATIVE_ERROR = 0.1
+MARGIN = 1.96
+"""The standard deviations, either way, that hold 95% of the noise."""
 _LEAST_FOR_RUNS = 10
 _LEAST_FOR_SMOOTHNESS = 5
 

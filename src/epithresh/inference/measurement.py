@@ -29,7 +29,7 @@ class Reading(Protocol):
 
 
 @per_model
-def _with_totals(model: Model, flows: tuple[sp.Expr, ...]) -> Model:
+def with_totals(model: Model, flows: tuple[sp.Expr, ...]) -> Model:
     """The model with a further compartment that sums each flow, under a name that no user can take."""
     names, zeros = tuple(f"total {i}" for i in range(len(flows))), (sp.S.Zero,) * len(flows)
     return replace(
@@ -47,7 +47,7 @@ class Measured:
 
     def __init__(self, study: Study, readings: Sequence[Reading], solver: Solver) -> None:
         flows = tuple(dict.fromkeys(r.expression for r in readings if r.period))
-        self._model, self.solver = _with_totals(study.model, flows) if flows else study.model, solver
+        self._model, self.solver = with_totals(study.model, flows) if flows else study.model, solver
         sums = dict(zip(flows, map(symbol, self._model.compartments[len(study.compartments) :]), strict=True))
         read = [sums[r.expression] if r.period else r.expression for r in readings]
         position = {expression: i for i, expression in enumerate(dict.fromkeys(read))}

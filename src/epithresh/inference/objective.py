@@ -9,16 +9,13 @@ from copy import copy
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from epithresh.engine.arrays import Floats, with_columns
+from epithresh.engine.arrays import Floats, Indices, with_columns
 from epithresh.engine.integration import Solver
 from epithresh.errors import InputError
 from epithresh.inference.measurement import Measured
 from epithresh.inference.noise import NOISE_MODELS, NoiseModel
 from epithresh.model.study import Estimate, FitPlan, Study
-
-Indices = NDArray[np.intp]
 
 
 def fit_plan(study: Study) -> FitPlan:

@@ -14,7 +14,6 @@ from epithresh.model.periods import Periods
 from epithresh.model.schema import DataTable, Noise
 from epithresh.model.scope import as_date, constant, expression_in, moment
 from epithresh.model.study import Observation, Study
-from epithresh.model.targets import unit_divisor
 
 COUNTS = ("poisson", "negative-binomial")
 _WIDTH_OF_95_PERCENT = 2 * 1.959963984540054
@@ -195,3 +194,14 @@ class DataEntry:
                 dispersion=dispersion,
                 noise_parameter=parameter,
             )
+
+
+def unit_divisor(unit: str, place: Place) -> float:
+    """What a value in this unit is divided by to give model units."""
+    folded = unit.strip().casefold()
+    if per := re.fullmatch(r"per ([1-9]\d{0,2}(?:[ ,_]?\d{3}){0,3})", folded):
+        return float(re.sub(r"\D", "", per[1]))
+    if folded not in ("", "percent", "%"):
+        remedy = 'Use "percent", "per 1000" or "per 100000", or leave it out for values in model units.'
+        raise InputError(f'unknown unit "{unit}"', remedy, place)
+    return 100.0 if folded else 1.0

@@ -5,7 +5,7 @@ import tomllib
 from bisect import bisect_right
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from typing import Any
+from typing import Any, Final
 
 from epithresh.errors import InputError, Place
 from epithresh.model.grouping import Grouping
@@ -14,6 +14,8 @@ from epithresh.model.origin import Origin
 
 Key = tuple[str | int, ...]
 
+CHANGE_KEYS: Final = ("to", "at_least", "at_most", "factor")
+"""A table with one of these is a scenario's change of one parameter."""
 DERIVATIVE_REMEDY = 'Under [equations], put the name alone on the left, as in I = "beta*S*I - gamma*I".'
 
 _PIECE = re.compile(
@@ -74,7 +76,7 @@ def _merges(value: object, path: tuple[str, ...]) -> bool:
     if not isinstance(value, dict) or path == ("report", "vary"):
         return False
     named = len(path) == 1 or path[:-1] in (("fit",), ("scenarios",))  # Here the keys are the user's own names.
-    changes = ("to", "at_least", "at_most", "factor") if path[0] == "scenarios" else ()
+    changes = CHANGE_KEYS if path[0] == "scenarios" else ()
     return named or value.keys().isdisjoint(("file", "indicator", "times", *changes))
 
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from pydantic import StrictBool
 
 from epithresh.errors import InputError, Place
+from epithresh.model.document import CHANGE_KEYS
 from epithresh.model.names import Names
 from epithresh.model.schema import Expression, Moment, Table, checked
 from epithresh.model.scope import constant, moment
@@ -14,8 +15,6 @@ from epithresh.model.study import Study
 
 Kind = Literal["to", "at_least", "at_most", "factor"]
 """A new value; a floor or a ceiling on the value that it would have had; or a multiple of that value."""
-
-_KINDS: tuple[Kind, ...] = ("to", "at_least", "at_most", "factor")
 
 
 class TimingTable(Table):
@@ -76,7 +75,7 @@ def changeable(study: Study) -> list[str]:
 
 def changed_name(study: Study, key: str, place: Place) -> str:
     model = study.model
-    name = Names([*model.parameters, *model.definitions, *model.compartments, *model.observables]).find(key)
+    name = model.names.find(key)
     allowed = changeable(study)
     if name and name not in allowed:
         remedy = "Change a parameter that it depends on."
@@ -118,7 +117,7 @@ def read_changes(study: Study, scenario: str, entries: Mapping[str, Any], usual:
             remedy = "Write factor = 0.5 for a multiple. A series of times and values belongs under [parameters]."
             raise InputError('a scenario has no key "times"', remedy, document.key_place(*where, "times"))
         table = checked(_ChangeTable, entry if isinstance(entry, dict) else {"to": entry}, document, *where)
-        kinds = [kind for kind in _KINDS if getattr(table, kind) is not None]
+        kinds = [kind for kind in CHANGE_KEYS if getattr(table, kind) is not None]
         if len(kinds) != 1:
             raise InputError(
                 f"the change of {name} needs exactly one of to, at_least, at_most and factor",

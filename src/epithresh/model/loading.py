@@ -138,9 +138,8 @@ def build_study(document: Document) -> Study:
     table = validate(document)
     clock, start = clock_of(document, table)
     model, values = build_model(document, table, clock, start)
-    known = Names([*model.compartments, *model.parameters, *model.definitions, *model.observables])
     labels, units, sources = (
-        {known.require(name, "name", document.key_place(key, name)): text for name, text in texts.items()}
+        {model.names.require(name, "name", document.key_place(key, name)): text for name, text in texts.items()}
         for key, texts in (("labels", table.labels), ("units", table.units), ("sources", table.sources))
     )
     name = table.name or Path(document.source).stem
@@ -151,7 +150,7 @@ def build_study(document: Document) -> Study:
     study = replace(
         study,
         fit=plan,
-        report=replace(read_report(study, table.report), omit=tuple(table.report.omit)),
+        report=read_report(study, table.report),
         published=published,
         warnings=(
             *(f"The parameter {name} is negative ({value:g})." for name, value in values.items() if value < 0),

@@ -9,6 +9,7 @@ import sympy as sp
 
 from epithresh.model.clock import Clock
 from epithresh.model.expressions import TIME, exact, symbol
+from epithresh.model.names import Names
 
 _T = TypeVar("_T")
 _Keys = TypeVarTuple("_Keys")
@@ -72,6 +73,16 @@ class Model:
     @cached_property
     def parameter_symbols(self) -> tuple[sp.Symbol, ...]:
         return tuple(map(symbol, self.parameters))
+
+    @cached_property
+    def names(self) -> Names:
+        """Every name that ``quantity`` knows."""
+        return Names([*self.compartments, *self.parameters, *self.definitions, *self.observables])
+
+    @property
+    def in_calendar_years(self) -> bool:
+        """Whether a time such as 2020 is that year."""
+        return self.clock.unit == "year" and self.start > 1000
 
     @cached_property
     def infected_indices(self) -> list[int]:

@@ -54,7 +54,7 @@ def read_projection(study: Study) -> ProjectionPlan:
     document = study.document
     table = checked(_ProjectionTable, document.tables.get("projection", {}), document, "projection")
     points = study.fit.observations if study.fit else ()
-    last_data = max((point.period[1] if point.period else point.time for point in points if point.weight), default=None)
+    last_data = max((point.end for point in points if point.weight), default=None)
     now = study.model.start if last_data is None else last_data
     usual = timing(study, table, (now, now), "projection")
     for name, text in table.count.items():

@@ -66,7 +66,7 @@ def read_quantities(study: Study, named: Sequence[str] = ()) -> tuple[Quantity, 
     """
     document, table = study.document, study.document.tables.get("quantities", {})
     entries = {name: (str(text), document.place("quantities", name)) for name, text in table.items()}
-    declared = Names([*study.compartments, *study.parameters, *study.model.definitions, *study.model.observables])
+    declared = study.model.names
     for name in entries:
         _require_free(name, declared, document.key_place("quantities", name))
     reported = {"R0", *(estimate.name for estimate in (study.fit.estimates if study.fit else ()))}

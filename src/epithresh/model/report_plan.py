@@ -100,7 +100,7 @@ def read_report(study: Study, table: ReportTable) -> ReportPlan:
         for i, entry in enumerate(table.sensitivity)
     )
     scenario = _scenario(study, table.scenario, place("scenario"))
-    return ReportPlan(scenario, vary, until, spread, table.samples, sensitivity)
+    return ReportPlan(scenario, vary, until, spread, table.samples, sensitivity, tuple(table.omit))
 
 
 def read_published(study: Study, label: str, entry: PublishedTable) -> PublishedFigure:

@@ -54,8 +54,7 @@ def constant(text: str, place: Place, context: str) -> float:
 
 def expression_in(model: Model, text: str, place: Place, context: str) -> sp.Expr:
     """Parse an expression in the names of a finished model, with its definitions written out."""
-    known = Names([*model.compartments, *model.parameters, *model.definitions, *model.observables])
-    return _parsed(text, place, context, _resolver(known, model.quantity))
+    return _parsed(text, place, context, _resolver(model.names, model.quantity))
 
 
 def _resolver(known: Names, meaning: Callable[[str], sp.Expr]) -> Callable[[Token], sp.Expr]:

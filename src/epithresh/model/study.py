@@ -51,6 +51,11 @@ class Observation:
     noise_parameter: str | None = None
     """The parameter that stands for ``sd`` or ``dispersion``, if one does."""
 
+    @property
+    def end(self) -> float:
+        """The last time that the value depends on."""
+        return self.period[1] if self.period else self.time
+
 
 @dataclass(frozen=True)
 class FitPlan:
@@ -149,6 +154,10 @@ class Study:
             if len(ends) != 2 or not -math.inf < ends[0] < ends[1] < math.inf:
                 raise InputError(f"the range of {name} is reversed or empty", "Give two numbers, the smaller first.")
         return {self.parameter(name): (float(low), float(high)) for name, (low, high) in vary.items()}
+
+    def base(self, name: str) -> str:
+        """The declared name that one group's name was expanded from, or else the name itself."""
+        return self.document.grouping.base(name) if self.document.grouping else name
 
     def output(self, name: str, place: Place | None = None) -> str:
         """The declared name of a compartment, observable or definition."""

@@ -1,10 +1,10 @@
 """Reading [targets]: levels to be reached by a deadline."""
 
-import re
 from dataclasses import dataclass, field
 from typing import Literal
 
 from epithresh.errors import InputError, Place
+from epithresh.model.data_entry import unit_divisor
 from epithresh.model.grouping import written_out
 from epithresh.model.schema import Expression, Moment, Table, checked
 from epithresh.model.scope import constant, expression_in, moment
@@ -37,17 +37,6 @@ class Target:
     unit: str = field(metadata=INTERNAL)
     per: float = field(metadata=INTERNAL)
     """What a level is multiplied by to give it in ``unit``."""
-
-
-def unit_divisor(unit: str, place: Place) -> float:
-    """What a value in this unit is divided by to give model units."""
-    folded = unit.strip().casefold()
-    if per := re.fullmatch(r"per ([1-9]\d{0,2}(?:[ ,_]?\d{3}){0,3})", folded):
-        return float(re.sub(r"\D", "", per[1]))
-    if folded not in ("", "percent", "%"):
-        remedy = 'Use "percent", "per 1000" or "per 100000", or leave it out for values in model units.'
-        raise InputError(f'unknown unit "{unit}"', remedy, place)
-    return 100.0 if folded else 1.0
 
 
 def read_target(study: Study, name: str, entry: object) -> Target:

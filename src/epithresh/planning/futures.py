@@ -12,7 +12,8 @@ from epithresh.engine.functions import NO_STATE, Function
 from epithresh.engine.integration import Solver, integrate
 from epithresh.errors import InputError
 from epithresh.inference.fitting import r0_values
-from epithresh.model.expressions import exact, symbol
+from epithresh.inference.measurement import with_totals
+from epithresh.model.expressions import exact
 from epithresh.model.interventions import Change, Kind
 from epithresh.model.model import Event, Model
 from epithresh.model.projection_plan import ProjectionPlan
@@ -45,19 +46,17 @@ class Futures:
         """The time before which nothing is changed."""
         flows = {name: steered.expression(text) for name, text in plan.counts.items()}
         flows = flows or _infections(study, steered.model)
-        self.counts, sums, model = list(flows), tuple(f"total {i}" for i in range(len(flows))), steered.model
+        self.counts, model = list(flows), with_totals(steered.model, tuple(flows.values()))
+        sums = model.state_symbols[len(study.compartments) :]
         self._model = replace(
             model,
-            compartments=model.compartments + sums,
-            initial=model.initial + (sp.S.Zero,) * len(sums),
-            rates=model.rates + tuple(flows.values()),
             # The state at the branch has had the jumps up to and at that time.
             events=tuple(_unless_at(event, self.branch) for event in model.events),
             start=self.branch,
         )
         self.expressions = [*map(steered.expression, texts), *flows.values()]
-        self._outputs = Function(self._model, [*self.expressions[: len(texts)], *map(symbol, sums)])
-        self._frozen: dict[float, Model] = {}
+        self._outputs = Function(self._model, [*self.expressions[: len(texts)], *sums])
+        self._frozen: dict[float, Study] = {}
         self._generations: dict[Hashable, NextGeneration | None] = {}
         self._negative: set[str] = set()
         self._others: dict[tuple[sp.Expr, ...], Futures] = {}
@@ -93,24 +92,28 @@ class Futures:
         names, self._negative = ", ".join(sorted(self._negative)), set()
         return [f"{names} fell below zero. A flow out of a compartment should stop when it is empty."] * bool(names)
 
+    def _as_of(self, time: float) -> Study:
+        """The steered study with its rates frozen at that time. It is kept, since its model caches what is built."""
+        if time not in self._frozen:
+            self._frozen[time] = replace(self.study, model=replace(self.steered.model, as_of=time))
+        return self._frozen[time]
+
     def r0(self, rows: Floats, time: float, key: Hashable, typical: Iterable[Floats]) -> Floats:
         """R0 from the rates at that time; NaN where there is none.
 
         The model's structure is read once for each ``key``, from the mean of the first ``typical`` rows with an R0.
         """
         if (time, key) not in self._generations:
-            model = self._frozen.setdefault(time, replace(self.steered.model, as_of=time))
-            found = (_generation(replace(self.study, model=model), some) for some in typical)
+            found = (_generation(self._as_of(time), some) for some in typical)
             self._generations[time, key] = next(filter(None, found), None)
         return r0_values(self._generations[time, key], rows)
 
     def stays_endemic(self, row: Floats, time: float) -> bool:
         """Whether the search finds a stable endemic state for one row, with the rates of that time."""
-        model = self._frozen.setdefault(time, replace(self.steered.model, as_of=time))
-        generation = _generation(replace(self.study, model=model), row[None])
+        generation = _generation(self._as_of(time), row[None])
         if generation is None:
             return False
-        system, infected = generation.disease_free.whole, model.infected_indices
+        system, infected = generation.disease_free.whole, self.study.model.infected_indices
         # At a forward threshold, round-off can leave a state next to the disease-free one.
         return any(
             (state[infected] > 1e-6 * system.scale[infected]).any() and stability(system.eigenvalues(state, row))
@@ -158,12 +161,11 @@ def _unless_at(event: Event, time: float) -> Event:
 
 def _infections(study: Study, model: Model) -> dict[str, sp.Expr]:
     """New infections, with those of hosts and of vectors kept apart."""
-    base = study.document.grouping.base if study.document.grouping else str
     found: dict[str, list[sp.Expr]] = {}
     for members in populations(model):
         names = [name for i in members if model.new_infections.get(name := model.compartments[i], 0) != 0]
         if names:
-            key = ", ".join(dict.fromkeys(map(base, names)))
+            key = ", ".join(dict.fromkeys(map(study.base, names)))
             found.setdefault(key, []).extend(model.new_infections[name] for name in names)
     return {
         f"infections into {key}" if len(found) > 1 else "infections": sp.Add(*rates) for key, rates in found.items()

@@ -17,6 +17,7 @@ from epithresh.sources import selection
 from epithresh.sources.absent import MissingData
 from epithresh.sources.columns import Indices, joint_codes
 from epithresh.sources.options import Query, Reading, Years, YearsLike, setting, several
+from epithresh.sources.places import by_kind
 from epithresh.sources.population import people_for_rows, require_people
 from epithresh.sources.reading import read_table
 from epithresh.sources.strata import STANDARDIZED, UNKNOWN
@@ -181,14 +182,11 @@ def data(
             )
         rows = rows[~np.isnan(people[rows])]
         by_indicator = {each: kept for each, its in by_indicator.items() if len(kept := its[~np.isnan(people[its])])}
-    places = table.location.distinct(rows)
     return Data(
         os.fspath(file),
         table.layout,
         tuple(_held(table, its, units[each], people is not None) for each, its in by_indicator.items()),
-        tuple(sorted({place.iso3 for place in places if place.iso3})),
-        tuple(sorted({place.name for place in places if place.region})),
-        tuple(sorted({place.name for place in places if place.name and not place.iso3 and not place.region})),
+        *by_kind(table.location.distinct(rows)),
         ambiguous,
         blank,
         (*table.notes, *warnings, *_cautions(table, by_indicator, units)),

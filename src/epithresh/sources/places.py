@@ -2,7 +2,7 @@
 
 import gettext
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
@@ -126,3 +126,12 @@ def without_namesakes(locations: Sequence[Location]) -> list[Location]:
     if {"alabama", "california", "florida", "texas"} & {place.name.casefold() for place in locations}:
         taken.add("GEO")
     return [replace(p, iso3=None) if p.iso3 in taken and not p.code else p for p in locations]
+
+
+def by_kind(places: Collection[Location]) -> tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]:
+    """The countries' ISO codes, the regions' names, and the names that are neither, each in order."""
+    return (
+        tuple(sorted({place.iso3 for place in places if place.iso3})),
+        tuple(sorted({place.name for place in places if place.region})),
+        tuple(sorted({place.name for place in places if place.name and not place.iso3 and not place.region})),
+    )

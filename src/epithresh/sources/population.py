@@ -1,6 +1,7 @@
 """How many people there were, to turn counts into values per person and back."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from epithresh.sources.options import Query
 from epithresh.sources.series import Series, read_series
 from epithresh.sources.strata import ALL_AGES, BOTH_SEXES
 from epithresh.sources.tidy import PLAIN, Tidy
-from epithresh.sources.times import year_of
+from epithresh.sources.times import Time, year_of
 
 POPULATION = ("SP.POP.TOTL", "population")
 """What is looked for among several indicators, unless another is named."""
@@ -47,9 +48,9 @@ def population_series(table: Tidy, query: Query, age: str, sex: str) -> Series:
     return series
 
 
-def people_by_year(series: Series) -> dict[float, float]:
-    values = (series.table.value.at(series.rows) / series.unit.divisor).tolist()
-    found = dict(zip(map(year_of, series.times), map(require_people, values), strict=True))
+def people_by_year(series: Series, values: Sequence[tuple[Time, float]]) -> dict[float, float]:
+    """``values`` are times with numbers in the unit of ``series``."""
+    found = {year_of(time): require_people(value / series.unit.divisor) for time, value in values}
     if len(found) < len(values):
         raise InputError(f"{series.table.source} has several populations for one year", "Keep one for each year.")
     return found
@@ -68,8 +69,9 @@ def people_for_rows(counts: Tidy, rows: Indices, populations: Tidy) -> NDArray[n
             continue
         query = Query((place.iso3 or place.name or None) if names else None)
         try:
-            known = people_by_year(population_series(populations, query, counts.age[first], counts.sex[first]))
+            series = population_series(populations, query, counts.age[first], counts.sex[first])
         except MissingData:
             continue
+        known = people_by_year(series, list(zip(series.times, populations.value.at(series.rows), strict=True)))
         people[positions] = [known.get(year_of(time), np.nan) for time in counts.times(rows[positions])]
     return people

@@ -11,7 +11,6 @@ from epithresh.model.model import Model, per_model
 from epithresh.theory.next_generation import NextGeneration
 
 _DECADES = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6])
-_FACTORS = np.concatenate([[0.0], 10 ** -_DECADES[::-1], [1.0], 10**_DECADES])
 
 
 @per_model
@@ -55,22 +54,33 @@ def crossings(generation: NextGeneration, p: Floats, columns: Indices, grids: Fl
     return lines[good], roots.x[good]
 
 
+def nearest_crossings(generation: NextGeneration, p: Floats, columns: Indices, decades: Floats) -> Floats:
+    """For each row, the admissible value of its column that gives R0 = 1 and is nearest its own; NaN if none does.
+
+    Crossings are sought between 0, the row's own value, and that value moved either way by each of ``decades``.
+    """
+    own, usual = p[np.arange(len(p)), columns], generation.p[columns]
+    factors = np.concatenate([[0.0], 10 ** -decades[::-1], [1.0], 10**decades])
+    grids = np.where(own == 0, np.where(usual == 0, 1.0, usual), own)[:, None] * factors
+    # A proportion's range ends at 1, beyond which R0 may not be defined.
+    rows, roots = crossings(generation, p, columns, np.sort(np.column_stack([grids, np.ones(len(p))]), axis=1))
+    allowed = admissible(generation, with_column(p[rows], columns[rows], roots))
+    rows, roots = rows[allowed], roots[allowed]
+    order = np.argsort(np.abs(roots - own[rows]), kind="stable")
+    found, first = np.unique(rows[order], return_index=True)
+    values = np.full(len(p), np.nan)
+    values[found] = roots[order][first]
+    return values
+
+
 def critical_values(generation: NextGeneration, names: list[str]) -> dict[str, float | None]:
     """For each parameter, the admissible value nearest its own that gives R0 = 1 with the others unchanged.
 
     The search runs from 0 to a million times the present value. None means that nothing in that range does.
     """
     p, columns = generation.p, np.array([generation.model.parameters.index(name) for name in names], dtype=np.intp)
-    grids = np.sort(np.where(p[columns] == 0, 1.0, p[columns])[:, None] * _FACTORS, axis=1)
-    # A proportion's range ends at 1, beyond which R0 may not be defined.
-    grids = np.sort(np.column_stack([grids, np.ones(len(names))]), axis=1)
-    lines, roots = crossings(generation, np.tile(p, (len(names), 1)), columns, grids)
-    allowed = admissible(generation, with_column(p, columns[lines], roots))
-    found: dict[str, float | None] = {}
-    for line, name in enumerate(names):
-        mine = roots[allowed & (lines == line)]
-        found[name] = float(mine[np.abs(mine - p[columns[line]]).argmin()]) if len(mine) else None
-    return found
+    values = nearest_crossings(generation, np.tile(p, (len(names), 1)), columns, _DECADES)
+    return {name: None if np.isnan(value) else value for name, value in zip(names, values.tolist(), strict=True)}
 
 
 def by_influence(model: Model, elasticities: Mapping[str, float]) -> list[str]:

@@ -11,15 +11,13 @@ from pydantic import Field, PlainValidator
 
 from epithresh.errors import InputError, Place, suggest
 from epithresh.model import limits
-from epithresh.model.document import Document
+from epithresh.model.document import CHANGE_KEYS, Document
 from epithresh.model.grouping import Dimension, Selection, selected
 from epithresh.model.names import NAME, Names
 from epithresh.model.schema import Expressions, Table, checked
 
 OTHERS = "others"
-FOREIGN_KEYS = frozenset(
-    {"file", "indicator", "times", "to", "at_least", "at_most", "factor", "start", "end", "min", "max"}
-)
+FOREIGN_KEYS = frozenset({"file", "indicator", "times", *CHANGE_KEYS, "start", "end", "min", "max"})
 """A table with one of these is one value: from a data file, a series, a scenario's change, or bounds."""
 
 _EXAMPLE = 'Write it as [groups] and then age = ["child", "adult"].'

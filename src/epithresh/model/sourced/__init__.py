@@ -14,7 +14,7 @@ from epithresh.model.sourced.fetching import Fetcher
 from epithresh.model.sourced.tables import EntryTable, ValueTable
 from epithresh.model.sourced.values import resolve_value
 from epithresh.sources.absent import MissingData, MissingSource
-from epithresh.sources.places import Location, country_name
+from epithresh.sources.places import Location, by_kind, country_name
 from epithresh.sources.selection import indicators_for
 
 __all__ = ["Countries", "MissingData", "MissingSource", "countries_in", "resolve_sources"]
@@ -90,9 +90,5 @@ def countries_in(document: Document, folder: Path | None) -> Countries:
                 held = table.location.distinct(table.indicator.where(table.filled, wanted.__contains__))
                 places.update(held)
                 fitted.update(place.iso3 for place in held if place.iso3 and key[0] == "fit")
-    return Countries(
-        {iso3: country_name(iso3) for iso3 in sorted({place.iso3 for place in places if place.iso3})},
-        frozenset(fitted),
-        tuple(sorted({place.name for place in places if place.region})),
-        tuple(sorted({place.name for place in places if place.name and not place.iso3 and not place.region})),
-    )
+    codes, regions, unrecognised = by_kind(places)
+    return Countries({iso3: country_name(iso3) for iso3 in codes}, frozenset(fitted), regions, unrecognised)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from epithresh.errors import InputError
+from epithresh.model.data_entry import COUNTS
 from epithresh.model.document import Key
 from epithresh.model.schema import DataTable, checked
 from epithresh.model.sourced.bounds import usable_bounds
@@ -62,7 +63,7 @@ def resolve_entry(
     for name, numbers in ({"value": [point.value for point in points]} | columns).items():
         kept = divides_only or (name == "sd" and noise == "log-normal")
         converted = numbers if kept else fetched.in_model_units(numbers)
-        if name == "value" and entry.as_count and noise in ("poisson", "negative-binomial"):
+        if name == "value" and entry.as_count and noise in COUNTS:
             converted, steps = [float(round(number)) for number in converted], [*steps, "rounded to whole counts"]
         result[name] = [literal(number) for number in converted]
     for index, point in enumerate(points):

@@ -17,7 +17,7 @@ from epithresh.model.sourced.points import Point, gather, origin_of
 from epithresh.model.sourced.tables import ConvertedTable, SourceTable
 from epithresh.sources.absent import MissingData
 from epithresh.sources.options import Query, Years
-from epithresh.sources.population import POPULATION, population_series, require_people
+from epithresh.sources.population import POPULATION, people_by_year, population_series, require_people
 from epithresh.sources.series import Series
 from epithresh.sources.times import year_of
 from epithresh.sources.units import Unit
@@ -145,8 +145,6 @@ class Fetcher:
             raise MissingData(
                 f"there is no population to go with these values: {error.problem}", error.remedy
             ) from None
-        known = {year_of(point.time): require_people(point.value / series.unit.divisor) for point in points}
-        if len(known) < len(points):
-            raise InputError(f"{series.table.source} has several populations for one year", "Keep one for each year.")
+        known = people_by_year(series, [(point.time, point.value) for point in points])
         people = [next(iter(known.values())) if fixed else known[year] for year in years]
         return people, origin_of("", "population", series, points, [])

@@ -7,6 +7,7 @@ import numpy as np
 
 from epithresh.inference.curves import fitted_curves
 from epithresh.inference.fitting import Comparison, Fit
+from epithresh.inference.goodness import MARGIN
 from epithresh.inference.objective import fit_plan
 from epithresh.reporting.figures import style
 from epithresh.reporting.figures.style import BLUE, RED, guide, typeset
@@ -33,7 +34,7 @@ def draw_fit(result: Fit, canvas: "Canvas") -> None:
         rows = [result.comparison[i] for i in curve.points]
         _draw_points(axes, rows, [row.data for row in rows])
         for point in (points[i] for i in curve.points if points[i].sd):
-            reach = 1.96 * np.array([-1, 1]) * (point.sd or 0.0)
+            reach = MARGIN * np.array([-1, 1]) * (point.sd or 0.0)
             ends = point.value * np.exp(reach) if point.noise == "log-normal" else point.value + reach
             axes.plot([point.time] * 2, ends, color=RED, linewidth=0.8, label="95% range of the noise")
         style.data_axes(axes, study, curve.observable, curve.period)
@@ -47,7 +48,7 @@ def draw_residuals(result: Fit, canvas: "Canvas") -> None:
         rows = [result.comparison[i] for i in own]
         axes.axhline(0, **guide(linestyle="-"))
         if result.is_likelihood:
-            axes.axhspan(-1.96, 1.96, color=style.SKY, alpha=0.18, linewidth=0, label="Where 95% should lie")
+            axes.axhspan(-MARGIN, MARGIN, color=style.SKY, alpha=0.18, linewidth=0, label="Where 95% should lie")
         _draw_points(axes, rows, [r.residual if result.is_likelihood else 100 * (1 - r.model / r.data) for r in rows])
         axes.set_xlim(min(times) - margin, max(times) + margin)
         vertical = "Residual" if result.is_likelihood else "Residual (% of data)"
