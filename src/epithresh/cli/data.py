@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import epithresh as et
-from epithresh.cli.options import AsJson, warn
+from epithresh.cli.options import AsJson, console, warn
 
 if TYPE_CHECKING:
     from epithresh.sources.listing import Data
@@ -58,12 +58,10 @@ def data(
     if as_json:
         _print_json(result)
         return
-    from rich.console import Console
-
     from epithresh.reporting.sections.data import data_sections, example_lines
     from epithresh.reporting.terminal import print_sections
 
-    print_sections(Console(width=None if sys.stdout.isatty() else 120), result.file, data_sections(result))
+    print_sections(console(), result.file, data_sections(result))
     # Printed as it is, since wrapping would break a long path.
     print("\nTo use this in a study, paste it there with your own names:\n", *example_lines(result), sep="\n")
     if output:

@@ -13,7 +13,18 @@ import epithresh as et
 from epithresh.cli.atlas import atlas
 from epithresh.cli.data import data
 from epithresh.cli.design import design
-from epithresh.cli.options import AsJson, Budget, HoldOut, Shared, Starts, print_json, ranges, reads_study, warn
+from epithresh.cli.options import (
+    AsJson,
+    Budget,
+    HoldOut,
+    Shared,
+    Starts,
+    print_json,
+    ranges,
+    reads_study,
+    warn,
+    write_csv,
+)
 from epithresh.cli.posterior import posterior
 from epithresh.cli.profile import identify, profile
 from epithresh.cli.project import plan, project
@@ -87,12 +98,10 @@ def simulate(
             "lower --until."
         )
     if output:
-        from epithresh.files import write_new_file
         from epithresh.reporting.blocks import Table
-        from epithresh.reporting.tables import to_csv
 
         rows = list(zip(*(column.tolist() for column in (run.time, *run.values.values())), strict=True))
-        write_new_file(output, to_csv(Table("", "", ["time", *run.values], rows)).encode())
+        write_csv(output, Table("", "", ["time", *run.values], rows))
     shared.show(run)
 
 

@@ -13,7 +13,10 @@ import typer
 from epithresh.errors import InputError, Place
 
 if TYPE_CHECKING:
+    from rich.console import Console
+
     from epithresh.model.study import Study
+    from epithresh.reporting.blocks import Table
     from epithresh.results import Result
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
@@ -41,11 +44,22 @@ class Shared:
         if self.as_json:
             print_json(result.to_dict())
             return
-        from rich.console import Console
-
         from epithresh.reporting.display import show
 
-        show(result, Console(width=None if sys.stdout.isatty() else 120))
+        show(result, console())
+
+
+def console() -> "Console":
+    from rich.console import Console
+
+    return Console(width=None if sys.stdout.isatty() else 120)
+
+
+def write_csv(path: Path, table: "Table") -> None:
+    from epithresh.files import write_new_file
+    from epithresh.reporting.tables import to_csv
+
+    write_new_file(path, to_csv(table).encode())
 
 
 def warn(warnings: tuple[str, ...]) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import epithresh as et
-from epithresh.cli.options import Shared, reads_study
+from epithresh.cli.options import Shared, reads_study, write_csv
 from epithresh.cli.posterior import Samples, sampling_options
 from epithresh.errors import InputError, Place
 
@@ -28,11 +28,9 @@ def project(
     """What each scenario averts, and which targets it meets."""
     result = et.project(shared.study, until=until, evaluate=evaluate, **sampling_options(shared, samples))
     if output:
-        from epithresh.files import write_new_file
         from epithresh.reporting.sections.projection import trajectory_table
-        from epithresh.reporting.tables import to_csv
 
-        write_new_file(output, to_csv(trajectory_table(result)).encode())
+        write_csv(output, trajectory_table(result))
     shared.show(result)
 
 

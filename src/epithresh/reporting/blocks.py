@@ -39,6 +39,11 @@ def name(user_name: str) -> str:
     return f"\ue000{user_name}\ue001" if re.fullmatch(NAME, user_name) else user_name
 
 
+def quantity_name(key: str) -> str:
+    """A name among a result's quantities, where R0 is the reproduction number."""
+    return key if key == "R0" else name(key)
+
+
 def names(user_names: Iterable[str]) -> str:
     return listed([name(each) for each in user_names])
 
@@ -47,6 +52,10 @@ def listed(items: Sequence[str]) -> str:
     if len(items) > 12:
         return f"{', '.join(items[:10])} and {len(items) - 10} more"
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def runs(text: str) -> Iterator[str | Math]:
@@ -155,6 +164,12 @@ class Section:
     """The heading that its findings stand under, where a document has many."""
     opens: bool = False
     """Whether it comes before the findings, as a summary does."""
+
+
+def opening_and_rest(sections: Sequence[Section]) -> tuple[list[Section], list[Section]]:
+    """The sections that have something to show: those before the findings, and those after them."""
+    shown = [section for section in sections if section.blocks]
+    return [section for section in shown if section.opens], [section for section in shown if not section.opens]
 
 
 def findings_by_topic(sections: Iterable[Section]) -> dict[str, list[str]]:

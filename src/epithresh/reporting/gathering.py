@@ -231,8 +231,7 @@ class Gatherer:
 def _default_outputs(analysis: Analysis) -> list[str]:
     """R0, and the infected compartment that is largest in the long run, summed over any groups."""
     levels = analysis.endemic[-1].state if analysis.endemic else analysis.study.initial_values()
-    largest, grouping = max(analysis.study.infected, key=lambda name: levels[name]), analysis.study.document.grouping
-    largest = grouping.base(largest) if grouping else largest
+    largest = analysis.study.base(max(analysis.study.infected, key=lambda name: levels[name]))
     return list(dict.fromkeys(["R0", largest] if analysis.r0.value else [largest]))
 
 

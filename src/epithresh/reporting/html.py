@@ -9,7 +9,16 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from latex2mathml.converter import convert
 from markupsafe import Markup, escape
 
-from epithresh.reporting.blocks import Cell, Math, Section, findings_by_topic, number, plain_text, runs
+from epithresh.reporting.blocks import (
+    Cell,
+    Math,
+    Section,
+    findings_by_topic,
+    number,
+    opening_and_rest,
+    plain_text,
+    runs,
+)
 
 
 @cache
@@ -53,7 +62,7 @@ def render(
     template: str, title: str, sections: Sequence[Section], pictures: Mapping[str, bytes], subtitle: str = ""
 ) -> str:
     """``template`` is "report" for a whole page, or "notebook" for a fragment. ``pictures`` holds PNGs by key."""
-    opening, rest = ([s for s in sections if s.blocks and s.opens == opens] for opens in (True, False))
+    opening, rest = opening_and_rest(sections)
     page = environment().get_template(f"{template}.html")
     parts = {"opening": opening, "findings": findings_by_topic(sections), "sections": rest}
     return page.render(title=title, subtitle=subtitle, pictures=pictures, **parts)

@@ -16,6 +16,7 @@ from epithresh.reporting.blocks import (
     Table,
     findings_by_topic,
     number,
+    opening_and_rest,
     runs,
 )
 
@@ -117,7 +118,7 @@ def _section(section: Section, figures: str | None) -> Iterator[str]:
 def render(title: str, sections: Sequence[Section], figures: str | None) -> str:
     """``figures`` is the folder of the figure files beside the document, or None to leave figures out."""
     lines = [r"\allowdisplaybreaks", rf"\section{{{prose(title)}}}"]
-    opening, rest = ([s for s in sections if s.blocks and s.opens == opens] for opens in (True, False))
+    opening, rest = opening_and_rest(sections)
     lines += [line for section in opening for line in _section(section, figures)]
     for topic, findings in findings_by_topic(sections).items():
         lines.append("\n" + rf"\paragraph{{{topic}.}} " * bool(topic) + " ".join(map(prose, findings)))

@@ -10,8 +10,9 @@ from epithresh.model.study import Study
 from epithresh.model.targets import Target
 from epithresh.planning.attainment import When
 from epithresh.planning.ensemble import Basis, Chance, Spread
-from epithresh.reporting.blocks import listed, number
+from epithresh.reporting.blocks import Cell, listed, number
 
+VERBS = {"to": "goes to", "at_least": "rises to at least", "at_most": "falls to at most", "factor": "is multiplied by"}
 _MOVED_PROBABILITY = 0.1
 
 
@@ -74,17 +75,17 @@ def spread_text(spread: Spread, basis: Basis, form: Callable[[float], str] = amo
     return f"{value} ({lower} to {upper})" if basis == "posterior" else f"{lower} to {upper}"
 
 
-def _in_years(study: Study) -> bool:
-    return study.clock.date is None and study.clock.unit == "year" and study.model.start > 1000
-
-
 def time_text(study: Study, time: float) -> str:
     clock = study.clock
-    return clock.text(time) if clock.date or _in_years(study) else f"{clock.unit or 'time'} {clock.text(time)}"
+    return (
+        clock.text(time)
+        if clock.date or study.model.in_calendar_years
+        else f"{clock.unit or 'time'} {clock.text(time)}"
+    )
 
 
 def at_text(study: Study, time: float) -> str:
-    return f"{'on' if study.clock.date else 'in' if _in_years(study) else 'at'} {time_text(study, time)}"
+    return f"{'on' if study.clock.date else 'in' if study.model.in_calendar_years else 'at'} {time_text(study, time)}"
 
 
 def when_text(study: Study, when: When, basis: Basis, until: float) -> str:
@@ -95,7 +96,7 @@ def when_text(study: Study, when: When, basis: Basis, until: float) -> str:
             return "–" if math.isnan(time) else f"after {study.clock.text(until)}"
         if date := study.clock.date_of(time):
             return f"{date + timedelta(hours=23.99):%Y-%m-%d}"
-        step = 1.0 if _in_years(study) else 10.0 ** (math.floor(math.log10(until - study.model.start)) - 2)
+        step = 1.0 if study.model.in_calendar_years else 10.0 ** (math.floor(math.log10(until - study.model.start)) - 2)
         return study.clock.text(math.ceil(time / step - 1e-6) * step)
 
     return f"not by {study.clock.text(until)}" if when.lower == math.inf else spread_text(when, basis, form)
@@ -137,9 +138,7 @@ def timing_text(study: Study, start: float, end: float) -> str:
 
 
 def change_text(study: Study, change: Change) -> str:
-    verbs = {"to": "goes to", "at_least": "rises to at least", "at_most": "falls to at most"}
-    verb = verbs.get(change.kind, "is multiplied by")
-    return f"{verb} {number(change.value)}, {timing_text(study, change.start, change.end)}"
+    return f"{VERBS[change.kind]} {number(change.value)}, {timing_text(study, change.start, change.end)}"
 
 
 def probability_text(probability: float) -> str:
@@ -154,6 +153,14 @@ def chance_text(chance: Chance, basis: Basis) -> str:
     if basis == "values":
         return {"all": "met", "none": "missed"}.get(chance.holds_for, "unknown")
     return {"all": "all fits", "some": "some fits", "none": "no fit"}[chance.holds_for]
+
+
+def chance_cells(chance: Chance, basis: Basis) -> list[Cell]:
+    """A probability comes with its Monte Carlo error, and with that under the other priors in a cell of its own."""
+    inexact = chance.error is not None and 0.01 <= (chance.probability or 0) <= 0.99
+    error = f" ± {100 * (chance.error or 0):.1f}" * inexact
+    other = [] if chance.other_prior is None else [probability_text(chance.other_prior)]
+    return [chance_text(chance, basis) + error, *other]
 
 
 def moved_by_prior(chance: Chance) -> bool:

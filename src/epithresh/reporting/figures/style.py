@@ -65,7 +65,7 @@ def time_label(study: Study, elapsed: bool = False) -> str:
     clock = study.clock
     if clock.date:
         return f"Time ({clock.unit or 'unit'}s from {clock.date:%Y-%m-%d})"
-    if clock.unit == "year" and study.model.start > 1000 and not elapsed:
+    if study.model.in_calendar_years and not elapsed:
         return "Year"
     return ("Time from the start" if elapsed and study.model.start else "Time") + (
         f" ({clock.unit}s)" if clock.unit else ""

@@ -6,16 +6,12 @@ from pathlib import Path
 
 from epithresh.model.origin import Origin
 from epithresh.model.study import Study
-from epithresh.reporting.blocks import Block, Cell, Paragraph, Section, Table, listed, name, plain_text
+from epithresh.reporting.blocks import Block, Cell, Paragraph, Section, Table, counted, listed, name, plain_text
 from epithresh.sources.listing import Data, Held, Row
 from epithresh.sources.strata import ALL_AGES, BOTH_SEXES, STANDARDIZED
 from epithresh.sources.tidy import PLAIN
 
 _MOST_ROWS, _MOST_INDICATORS = 120, 80
-
-
-def _counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def _without_blank_columns(
@@ -27,14 +23,14 @@ def _without_blank_columns(
 
 def data_sections(result: Data) -> list[Section]:
     values = len(result.chosen)
-    places = [_counted(len(result.countries), "country", "countries")] * bool(result.countries)
-    places += [_counted(len(result.regions), "region")] * bool(result.regions)
+    places = [counted(len(result.countries), "country", "countries")] * bool(result.countries)
+    places += [counted(len(result.regions), "region")] * bool(result.regions)
     if len(result.countries) + len(result.regions) == 1 and not result.unrecognised:
         places = [result.table.location[result.chosen[0]].name]
     findings = [
-        f"Layout: {result.layout}. {_counted(values, 'value')} of {_counted(len(result.indicators), 'indicator')}"
+        f"Layout: {result.layout}. {counted(values, 'value')} of {counted(len(result.indicators), 'indicator')}"
         + (f", for {listed(places)}." if places else ".")
-        + (f" {_counted(result.missing, 'more is', 'more are')} missing." if result.missing else "")
+        + (f" {counted(result.missing, 'more is', 'more are')} missing." if result.missing else "")
     ]
     if result.unrecognised:
         findings.append(f"Not recognised as countries: {listed(result.unrecognised)}.")
@@ -149,7 +145,7 @@ def _origin_row(origin: Origin) -> list[Cell]:
     which = ", ".join(filter(None, [origin.place, age if origin.place or age != "all ages" else "", origin.time]))
     lines = f"line{'' if origin.lines.isdecimal() else 's'} {origin.lines}"
     reported = f"{origin.reported} {'' if origin.unit == 'as is' else origin.unit}".strip()
-    count = _counted(origin.points, "value") + (f", {origin.missing} missing" if origin.missing else "")
+    count = counted(origin.points, "value") + (f", {origin.missing} missing" if origin.missing else "")
     return [
         use,
         f"{origin.indicator}: {which}. {origin.file}, {lines} ({origin.layout})",

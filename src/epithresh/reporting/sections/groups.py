@@ -17,6 +17,7 @@ from epithresh.reporting.blocks import (
     Math,
     Paragraph,
     Table,
+    derivative,
     listed,
     math_of,
     name,
@@ -39,9 +40,9 @@ def short_names(study: Study, members: Sequence[str]) -> list[str]:
 
 def one_of_each(study: Study, members: Sequence[str]) -> list[str]:
     """Of these names, the first group of each declared one."""
-    grouping, first = study.document.grouping, dict[str, str]()
+    first: dict[str, str] = {}
     for each in members:
-        first.setdefault(grouping.base(each) if grouping else each, each)
+        first.setdefault(study.base(each), each)
     return list(first.values())
 
 
@@ -67,10 +68,6 @@ def describe_groups(grouping: Grouping) -> Paragraph:
     return Paragraph(" ".join([*sentences, "A condition in square brackets is 1 where it holds and 0 elsewhere."]))
 
 
-def _derivative(top: Math) -> Math:
-    return Math(rf"\frac{{d{top.latex}}}{{dt}}", f"d{top.text}/dt")
-
-
 def _wrapped(left: Math, terms: Sequence[sp.Expr]) -> list[Math]:
     """A sum, continued on further lines where it is long."""
     first, *rest = terms or [sp.S.Zero]
@@ -87,9 +84,9 @@ def equations(grouping: Grouping) -> list[Math]:
     for key in grouping.compartments:
         if grouping.flows:
             terms = [part for term in notation.terms(key) for part in sp.Add.make_args(term)]
-            lines += _wrapped(_derivative(notation.name(key)), [*terms, *notation.ageing(key)])
+            lines += _wrapped(derivative(notation.name(key), "t", partial=False), [*terms, *notation.ageing(key)])
         for selection, template in grouping.written.get(("equations", key), ()):
-            left = _derivative(notation.name(key, selection))
+            left = derivative(notation.name(key, selection), "t", partial=False)
             lines.append(notation.line(left, selection, template, notation.ageing(key)))
     return lines
 

@@ -2,20 +2,25 @@
 
 from epithresh.inference.identifiability import Determination, Direction, Identifiability, Level
 from epithresh.inference.precision import WEAK
-from epithresh.reporting.blocks import Block, Cell, Paragraph, Section, Table, listed, name, names, number, warnings_of
+from epithresh.reporting.blocks import (
+    Block,
+    Cell,
+    Paragraph,
+    Section,
+    Table,
+    counted,
+    listed,
+    name,
+    names,
+    number,
+    quantity_name,
+    warnings_of,
+)
 
 _MINOR = 0.05
 _SHOWN = 4
 _WORDS = {"determined": "yes", "weak": "weakly", "free": "no", "undecided": "could not decide"}
 _CAUSES = {"structural": "Any amount of data", "data": "These points", "practical": "These points, by noise"}
-
-
-def _label(key: str) -> str:
-    return key if key == "R0" else name(key)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def _in_words(direction: Direction) -> str:
@@ -28,7 +33,7 @@ def _in_words(direction: Direction) -> str:
         text = f"{names(rising)} can {'rise together' if len(rising) > 1 else 'change' if minor else 'change alone'}"
     if minor:
         text += f", with {'a small change' if len(minor) == 1 else 'small changes'} in {names(minor)}"
-    return text + (f" (this moves {listed([*map(_label, direction.moves)])})" if direction.moves else "")
+    return text + (f" (this moves {listed([*map(quantity_name, direction.moves)])})" if direction.moves else "")
 
 
 def _directions(result: Identifiability, cause: str) -> str:
@@ -38,8 +43,8 @@ def _directions(result: Identifiability, cause: str) -> str:
 
 
 def _count_finding(result: Identifiability) -> str:
-    total, points = len(result.estimated), _counted(result.points, "data point")
-    parameters = _counted(total, "estimated parameter")
+    total, points = len(result.estimated), counted(result.points, "data point")
+    parameters = counted(total, "estimated parameter")
     if result.determined is None or result.free is None:
         return (
             f"It could not be decided how many combinations of the {parameters} the data determine, only that it is at "
@@ -49,13 +54,13 @@ def _count_finding(result: Identifiability) -> str:
     if not result.free:
         return f"Noise apart, the {points} {verb} every estimated parameter."
     return (
-        f"The {points} {verb} {_counted(result.determined, 'combination')} of the {parameters}, which leaves "
-        f"{_counted(result.free, 'direction')} free."
+        f"The {points} {verb} {counted(result.determined, 'combination')} of the {parameters}, which leaves "
+        f"{counted(result.free, 'direction')} free."
     )
 
 
 def _quantity_finding(result: Identifiability, key: str) -> str:
-    judged, label, measured = result.quantities[key], _label(key), names(result.observables)
+    judged, label, measured = result.quantities[key], quantity_name(key), names(result.observables)
     if judged.structural == "free":
         return f"{label} is not determined, and no amount of data on {measured} could determine it."
     if judged.data == "free":
@@ -79,7 +84,7 @@ def _cause_findings(result: Identifiability) -> list[str]:
     structural, measured, findings = result.structural, names(result.observables), []
     if structural.free:
         findings.append(
-            f"No amount of data on {measured} could fix {_counted(structural.free, 'direction')}: "
+            f"No amount of data on {measured} could fix {counted(structural.free, 'direction')}: "
             f"{_directions(result, 'structural')}. Measure something else, or take a value from other evidence."
         )
     if text := _directions(result, "data"):
@@ -110,7 +115,7 @@ def _level_row(title: str, level: Level) -> list[Cell]:
 
 def _quantity_row(key: str, judged: Determination) -> list[Cell]:
     statuses = judged.structural, judged.data, judged.practical
-    return [_label(key), *(_WORDS[status] for status in statuses), judged.value, judged.margin]
+    return [quantity_name(key), *(_WORDS[status] for status in statuses), judged.value, judged.margin]
 
 
 def identifiability_section(result: Identifiability) -> Section:

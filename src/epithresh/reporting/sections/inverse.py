@@ -26,7 +26,7 @@ from epithresh.reporting.outlook import (
     at_text,
     basis_text,
     capital,
-    chance_text,
+    chance_cells,
     doubt_text,
     label_of,
     level_text,
@@ -193,13 +193,9 @@ def _answer_table(result: Plan, index: int, goal: Goal, answers: Sequence[Answer
     usual = "; ".join(spread_text(result.status_quo[key], result.basis, _level_form(result, key)) for key in goal)
     rows: list[list[Cell]] = []
     for answer in answers:
-        chance = answer.chance
-        error = f" ± {100 * chance.error:.1f}" if chance.error and 0.01 <= (chance.probability or 0) <= 0.99 else ""
         row: list[Cell] = [_setting_text(result, answer), _STATUSES[answer.status]]
-        row += [_levels_text(result, answer)] * (len(goal) == 1) + [
-            chance_text(chance, result.basis) + error
-        ] * uncertain
-        rows.append(row + ([] if chance.other_prior is None else [probability_text(chance.other_prior)]))
+        row += [_levels_text(result, answer)] * (len(goal) == 1)
+        rows.append(row + chance_cells(answer.chance, result.basis) * uncertain)
     header = ["Setting", "Result", *["Level then"] * (len(goal) == 1)]
     header += ["Checked chance" if result.probability else "Reached by"] * uncertain + ["With the other priors"] * other
     caption = f"{capital(goal_text(result, goal))}." + f" The status quo gives {usual}." * (len(goal) == 1)

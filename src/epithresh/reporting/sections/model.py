@@ -70,7 +70,8 @@ def _equations(study: Study) -> list[Block]:
             derivative(symbol_math(x), "t", partial=False) + EQUALS + math_of(model.written[x])
             for x in model.compartments
         ]
-        keys = [x for x in (*model.definitions, *model.observables) if x not in _series(study)]
+        series = _series(study)
+        keys = [x for x in (*model.definitions, *model.observables) if x not in series]
         named = [symbol_math(x) + EQUALS + math_of(model.written[x]) for x in keys if len(keys) <= _MOST_EQUATIONS]
     else:
         return []
@@ -111,7 +112,7 @@ def _value_tables(study: Study) -> list[Block]:
     values = [dict(version.parameters) | version.initial_values() for version in versions]
     series, members = _series(study), dict[str, list[str]]()
     for key in dict.fromkeys([*study.parameters, *series, *study.sources, *study.compartments]):
-        members.setdefault(grouping.base(key) if grouping else key, []).append(key)
+        members.setdefault(study.base(key), []).append(key)
     kinds = {"Meaning": ("labels", study.labels), "Unit": ("units", study.units), "Source": ("sources", study.sources)}
 
     def text(key: str, heading: str, texts: Mapping[str, str]) -> str:

@@ -17,15 +17,12 @@ from epithresh.reporting.blocks import (
     name,
     names,
     number,
+    quantity_name,
     r0_number,
     warnings_of,
 )
 from epithresh.reporting.figures import profile as figures
 from epithresh.reporting.figures.style import panel_size
-
-
-def _quantity(key: str) -> str:
-    return key if key == "R0" else name(key)
 
 
 def _verdict(result: Profile) -> str:
@@ -88,7 +85,7 @@ def profile_section(result: Profile, explained: bool = False) -> Section:
         f"{number(result.minimum, 8)}."
     )
     rows: list[list[Cell]] = [
-        [_quantity(key), result.best[key], i.lower.value, i.lower.status, i.upper.value, i.upper.status]
+        [quantity_name(key), result.best[key], i.lower.value, i.lower.status, i.upper.value, i.upper.status]
         for key, i in result.intervals.items()
     ]
     caption = (
@@ -96,7 +93,7 @@ def profile_section(result: Profile, explained: bool = False) -> Section:
         "not set that end."
     )
     ends: list[list[Cell]] = [
-        [f"{_quantity(key)} {side}", *end.parameters.values(), end.r0, _bounds_text(end)]
+        [f"{quantity_name(key)} {side}", *end.parameters.values(), end.r0, _bounds_text(end)]
         for key, interval in result.intervals.items()
         for side, end in (("lower", interval.lower), ("upper", interval.upper))
     ]

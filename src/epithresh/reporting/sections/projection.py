@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
 from epithresh.model.projection_plan import STATUS_QUO
-from epithresh.model.study import Study
 from epithresh.planning.attainment import Attainment
 from epithresh.planning.ensemble import Chance, Spread
 from epithresh.planning.projection import Count, Projection
@@ -17,6 +16,7 @@ from epithresh.reporting.blocks import (
     Table,
     listed,
     name,
+    names,
     r0_number,
     warnings_of,
 )
@@ -27,6 +27,7 @@ from epithresh.reporting.outlook import (
     at_text,
     basis_text,
     capital,
+    chance_cells,
     chance_text,
     change_text,
     doubt_text,
@@ -42,6 +43,7 @@ from epithresh.reporting.outlook import (
     with_deadline,
     words,
 )
+from epithresh.reporting.sections.groups import short_names
 from epithresh.reporting.sections.threshold import split_note
 
 _MOST_PANELS, _MOST_COLUMNS = 6, 4
@@ -149,14 +151,6 @@ def _findings(result: Projection) -> Iterator[str]:
     yield basis_text(study, basis, result.parameter_sets)
 
 
-def _chance_cells(result: Projection, chance: Chance) -> list[Cell]:
-    if chance.error is None:
-        return [chance_text(chance, result.basis)]
-    error = f" ± {100 * chance.error:.1f}" * (0.01 <= (chance.probability or 0) <= 0.99)
-    other = [] if chance.other_prior is None else [probability_text(chance.other_prior)]
-    return [chance_text(chance, result.basis) + error, *other]
-
-
 def _chance_header(result: Projection, title: str) -> list[str]:
     return [title, *["With the other priors"] * (result.ensemble.other is not None)]
 
@@ -169,7 +163,7 @@ def _target_table(result: Projection, index: int, key: str) -> Table:
     def row(found: Attainment) -> list[Cell]:
         times = [when_text(study, when, basis, result.until) for when in (found.first_met, found.stays_met)]
         level = spread_text(found.level, basis, partial(level_text, target))
-        return [*_chance_cells(result, found), level, *times[: 1 + relapses]]
+        return [*chance_cells(found, basis), level, *times[: 1 + relapses]]
 
     level = (
         "Level then" if target.relative_to is None else f"Level then, against {time_text(study, target.relative_to)}"
@@ -205,18 +199,11 @@ def _r0_table(result: Projection) -> Iterator[Table]:
     for key, outcome in result.scenarios.items():
         if outcome.r0 and outcome.r0_below_one:
             value = spread_text(outcome.r0, result.basis, partial(r0_number, digits=3))
-            chance = _chance_cells(result, outcome.r0_below_one) if result.basis != "values" else []
+            chance = chance_cells(outcome.r0_below_one, result.basis) if result.basis != "values" else []
             rows.append([capital(words(key)), value, *chance])
     header = ["Scenario", "R0", *(_chance_header(result, "Below 1") if result.basis != "values" else [])]
     if rows:
         yield Table("projected-r0", f"R0 if the rates of {time_text(result.study, result.until)} last.", header, rows)
-
-
-def _changed_text(study: Study, changed: list[str]) -> str:
-    """A parameter that changes alike in all its groups is named once."""
-    members = study.document.grouping.members if study.document.grouping else {}
-    whole = {each: key for key, found in members.items() if {*found.values()} <= {*changed} for each in found.values()}
-    return listed([name(key) for key in dict.fromkeys(whole.get(each, each) for each in changed)])
 
 
 def _changes_table(result: Projection) -> Iterator[Table]:
@@ -225,7 +212,7 @@ def _changes_table(result: Projection) -> Iterator[Table]:
         alike: dict[str, list[str]] = {}
         for changed, change in outcome.changes.items():
             alike.setdefault(change_text(study, change), []).append(changed)
-        rows += [[capital(words(key)), _changed_text(study, changed), text] for text, changed in alike.items()]
+        rows += [[capital(words(key)), names(short_names(study, changed)), text] for text, changed in alike.items()]
     if rows:
         caption = "What each scenario changes. A change stays in force, and everything else follows the study."
         yield Table("scenario-changes", caption, ["Scenario", "Parameter", "Change"], rows)

@@ -19,6 +19,7 @@ from epithresh.planning.trials import R0
 from epithresh.reporting.blocks import Block, Cell, Figure, Paragraph, Section, Table, listed, number
 from epithresh.reporting.figures import projection as figures
 from epithresh.reporting.outlook import (
+    VERBS,
     amount,
     at_text,
     capital,
@@ -140,7 +141,6 @@ def _scenarios(result: Projection) -> Iterator[str]:
     """What each scenario does. One that only joins others is given by their names."""
     study, outcomes = result.study, {key: each.changes for key, each in result.scenarios.items() if each.changes}
     dates = {(change.start, change.end) for changes in outcomes.values() for change in changes.values()}
-    verbs = {"to": "goes to", "at_least": "rises to at least", "at_most": "falls to at most"}
     for key, changes in outcomes.items():
         parts = [other for other in outcomes if outcomes[other].items() < changes.items()]
         if {name for other in parts for name in outcomes[other]} == changes.keys():
@@ -148,7 +148,7 @@ def _scenarios(result: Projection) -> Iterator[str]:
             continue
         texts = [
             f"{lowered(label_of(study, name))} "
-            + (f"{verbs[c.kind]} {value_in_words(study, name, c.value)}" if c.kind in verbs else _scaled(c.value))
+            + (_scaled(c.value) if c.kind == "factor" else f"{VERBS[c.kind]} {value_in_words(study, name, c.value)}")
             + f" {timing_text(study, c.start, c.end)}" * (len(dates) > 1)
             for name, c in changes.items()
         ]

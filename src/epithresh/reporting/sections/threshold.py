@@ -49,8 +49,8 @@ def group_definitions(sums: Mapping[str, Formula], detail: bool = False) -> list
     )
 
 
-def split_note(new_infections: Mapping[str, str], study: Study | None = None) -> list[Block]:
-    if study and study.document.grouping:
+def split_note(new_infections: Mapping[str, str], study: Study) -> list[Block]:
+    if study.document.grouping:
         return _split(study)
     terms = listed([f"{rate} into {key}" for key, rate in new_infections.items()])
     return [Paragraph(f"R0 counts as new infections {terms}.")] if terms else []
@@ -204,10 +204,10 @@ def influence_section(analysis: Analysis, formulas: Formulas, where: str = "") -
 
 def _elasticities_together(analysis: Analysis, where: str) -> list[Block]:
     """By the chain rule, the elasticity to a factor on all groups' values is the sum of theirs."""
-    grouping, elasticities = analysis.study.document.grouping, analysis.r0.elasticities
+    elasticities = analysis.r0.elasticities
     sums: dict[str, float] = defaultdict(float)
     for key, value in elasticities.items():
-        sums[grouping.base(key) if grouping else key] += value
+        sums[analysis.study.base(key)] += value
     if len(sums) == len(elasticities):
         return []
     rows: list[list[Cell]] = [[name(key), round(sums[key], 12)] for key in strongest(sums, len(sums))]
