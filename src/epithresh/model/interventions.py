@@ -117,7 +117,7 @@ def read_changes(study: Study, scenario: str, entries: Mapping[str, Any], usual:
             remedy = "Write factor = 0.5 for a multiple. A series of times and values belongs under [parameters]."
             raise InputError('a scenario has no key "times"', remedy, document.key_place(*where, "times"))
         table = checked(_ChangeTable, entry if isinstance(entry, dict) else {"to": entry}, document, *where)
-        kinds = [kind for kind in CHANGE_KEYS if getattr(table, kind) is not None]
+        kinds: list[Kind] = [kind for kind in CHANGE_KEYS if getattr(table, kind) is not None]
         if len(kinds) != 1:
             raise InputError(
                 f"the change of {name} needs exactly one of to, at_least, at_most and factor",

@@ -46,7 +46,12 @@ def load(
     if infected is not None:
         names = infected.split(",") if isinstance(infected, str) else list(infected)
         document = _with_option(document, "infected", [name.strip() for name in names])
-    return study_for(prepared(document, values, as_of), country, None if data is None else Path(data))
+    document = _with_option(prepared(document, values, as_of), "country", country)
+    if any(file_references(document)):
+        from epithresh.model.sourced import resolve_sources
+
+        document = resolve_sources(document, None if data is None else Path(data))
+    return build_study(document)
 
 
 def read_document(study: str | os.PathLike[str]) -> Document:
@@ -60,15 +65,6 @@ def prepared(
     """The document with its groups expanded and the user's changes made. Its data files are still unread."""
     document = expand_groups(_with_option(document, "as_of", as_of))
     return _with_values(document, values) if values else document
-
-
-def study_for(document: Document, country: str | None, folder: Path | None) -> Study:
-    document = _with_option(document, "country", country)
-    if any(file_references(document)):
-        from epithresh.model.sourced import resolve_sources
-
-        document = resolve_sources(document, folder)
-    return build_study(document)
 
 
 def _with_option(document: Document, key: str, value: object) -> Document:

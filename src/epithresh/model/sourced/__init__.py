@@ -1,6 +1,5 @@
 """Replacing each reference to a data file by the numbers that it holds."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
