@@ -53,6 +53,7 @@ def test_every_place_is_accounted_for(tmp_path):
     assert found["FJI"].r0 is None
     assert "Mali" in found["MLI"].reason
     assert found["TGO"].reason.startswith("cases.csv:32: a value of 0")
+    assert ". Use " in found["TGO"].reason
     assert (result.regions, result.unrecognised) == (("South Asia",), ("Atlantis",))
     assert "Atlantis" in repr(result)
 
@@ -197,3 +198,13 @@ def test_hbv_atlas_on_downloads_under_their_own_names(tmp_path):
     ends = found["BRA"].r0.lower.value, found["BRA"].r0.upper.value
     assert ends == pytest.approx((full.lower.value, full.upper.value), rel=2e-3)
     assert found["BRA"].projection.scenarios["all_three"].averted["deaths"].lower > 0
+
+
+def test_a_scenario_that_changes_nothing_averts_exactly_nothing(tmp_path):
+    ahead = '[projection]\nstart = 5\nend = 7\nuntil = 9\ncount = { ill = "I" }\n'
+    ahead += "[scenarios.same]\nb = { at_least = 0.001, start = 5.5, end = 6.3 }\n"
+    ahead += "[scenarios.less]\nb = { factor = 0.999 }\n"
+    (india,) = atlas(write(tmp_path, {"India": cases(1.6)}, STUDY + ahead)).countries
+    same, less = (india.projection.scenarios[name].averted["ill"] for name in ("same", "less"))
+    assert (same.lower, same.value, same.upper) == (0, 0, 0)
+    assert less.lower > 0

@@ -76,3 +76,10 @@ def test_the_page_does_without_outlines(result, monkeypatch, tmp_path):
     page = page_of(result)
     assert 'id="map"' not in page
     assert 'id="intervals"' in page
+
+
+def test_accents_do_not_change_the_order_of_countries(result):
+    names = ["Zambia", "Cuba", "Côte d'Ivoire", "Åland"]
+    renamed = replace(result, countries=tuple(replace(c, name=n) for c, n in zip(result.countries, names, strict=True)))
+    page = page_of(renamed)
+    assert sorted(names, key=lambda name: page.index(f"<button>{name[:3]}")) == ["Åland", names[2], "Cuba", "Zambia"]

@@ -16,6 +16,7 @@ from epithresh.planning.atlas.record import Outcome, Outlook, Prospect, Range
 from epithresh.planning.ensemble import Ensemble
 
 _YEARS_AHEAD = 10
+_SOLVER_ERROR = 1e-8
 
 
 def with_projections(outcome: Outcome, study: Study, solver: Solver) -> Outcome:
@@ -39,10 +40,16 @@ def _range(*values: float) -> Range:
     return Range(*map(finite_or_none, values))
 
 
+def _averted(count: projection.Count) -> Range:
+    """A scenario that changes nothing still differs from the status quo by the solver's error."""
+    noise = _SOLVER_ERROR * abs(count.total.upper)
+    return _range(*(0.0 if abs(value) <= noise else value for value in vars(count.averted).values()))
+
+
 def _prospect(found: projection.Outcome) -> Prospect:
     return Prospect(
         {name: _range(c.value[-1], c.lower[-1], c.upper[-1]) for name, c in found.trajectories.items()},
         {name: _range(*vars(count.total).values()) for name, count in found.counts.items()},
-        {name: _range(*vars(count.averted).values()) for name, count in found.counts.items()},
+        {name: _averted(count) for name, count in found.counts.items()},
         {name: target.holds_for for name, target in found.targets.items()},
     )

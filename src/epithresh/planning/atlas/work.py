@@ -34,8 +34,10 @@ class Task:
 
 def reason_for(error: Exception) -> str:
     """An error as one line, with its place and remedy."""
-    text = " ".join(line for line in str(error).splitlines() if not line.startswith("    "))
-    return text if isinstance(error, EpithreshError) else f"epithresh failed ({type(error).__name__}: {text})."
+    lines = [line for line in str(error).splitlines() if line and not line.startswith("    ")]
+    if not isinstance(error, EpithreshError):
+        return f"epithresh failed ({type(error).__name__}: {' '.join(lines)})."
+    return " ".join(line if line.endswith((".", "?", ":")) else f"{line}." for line in lines)
 
 
 def work(task: Task) -> Outcome:

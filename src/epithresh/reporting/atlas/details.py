@@ -21,7 +21,9 @@ def _range_text(found: Range) -> str:
 
 
 def _residual_text(point: Reading) -> str:
-    return "–" if point.residual is None else f"{point.residual:z.1f}"
+    if point.residual is None:
+        return "–"
+    return f"{point.residual:z.1f}" if abs(point.residual) < 1000 else number(point.residual, 3)
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ def _ranked(countries: tuple[Country, ...]) -> list[Country]:
 
 
 def page_of(result: Atlas) -> str:
-    study, countries = result.study, sorted(result.countries, key=lambda country: country.name.casefold())
+    study, countries = result.study, words.by_name(result)
     script = (files("epithresh.reporting") / "templates" / "atlas.js").read_text("utf-8")
     sources = {(s.name, s.role, s.file, s.indicator): None for c in countries for s in c.sources if s.file}
     return (

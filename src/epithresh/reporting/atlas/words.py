@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from epithresh.planning.atlas.record import Country, Limit, data_points
 from epithresh.planning.atlas.survey import Atlas
 from epithresh.reporting.blocks import listed, r0_number
+from epithresh.sources.columns import folded
 
 KINDS = {
     "above": "R0 above 1",
@@ -24,6 +25,11 @@ def kind_of(country: Country) -> str:
 
 def verdict_text(country: Country) -> str:
     return KINDS[kind_of(country)] + ", resting on a bound" * bool(country.rests_on_bounds)
+
+
+def by_name(result: Atlas) -> list[Country]:
+    """In alphabetical order, in which accents do not count."""
+    return sorted(result.countries, key=lambda country: folded(country.name))
 
 
 def counted(count: int, one: str = "country", many: str = "countries") -> str:
@@ -57,7 +63,7 @@ def _untested(country: Country) -> bool:
 def findings(result: Atlas) -> Iterator[str]:
     kinds = Counter(map(kind_of, result.countries))
     fitted, total = sum(country.status == "fitted" for country in result.countries), len(result.countries)
-    rest = {"poor fit": "the fit is poor for {}", "missing data": "data are missing for {}", "failed": "{} failed"}
+    rest = {"poor fit": "{} with a poor fit", "missing data": "{} with missing data", "failed": "{} that failed"}
     others = listed([text.format(kinds[kind]) for kind, text in rest.items() if kinds[kind]])
     yield f"{fitted} of {counted(total)} could be fitted." + f" Without a verdict: {others}." * bool(others)
     if fitted:
@@ -65,7 +71,7 @@ def findings(result: Atlas) -> Iterator[str]:
             f"Given the model, the data put {r0_name(result)} below 1 in {counted(kinds['below'])} and above 1 in "
             f"{kinds['above']}, and do not decide in {kinds['undetermined']}."
         )
-    if above := [country.name for country in result.countries if country.verdict == "above"]:
+    if above := [country.name for country in by_name(result) if country.verdict == "above"]:
         yield f"R0 is above 1 in {listed(above)}."
     if resting := [country for country in result.countries if country.rests_on_bounds]:
         names = listed(sorted({name for country in resting for name in country.rests_on_bounds}))

@@ -9,7 +9,8 @@ _MOST_REASONS = 10
 
 def atlas_sections(result: Atlas) -> list[Section]:
     rows: list[list[Cell]] = [
-        [c.name, words.verdict_text(c), c.r0.value if c.r0 else None, words.interval_text(c)] for c in result.countries
+        [c.name, words.verdict_text(c), c.r0.value if c.r0 else None, words.interval_text(c)]
+        for c in words.by_name(result)
     ]
     header = ["Country", "Result", "R0", words.interval_name(result).capitalize()]
     table = Table(
@@ -25,7 +26,7 @@ def atlas_sections(result: Atlas) -> list[Section]:
 def _without_verdict(result: Atlas) -> list[Block]:
     blocks: list[Block] = []
     for status in ("poor fit", "missing data"):
-        if names := [country.name for country in result.countries if country.status == status]:
+        if names := [country.name for country in words.by_name(result) if country.status == status]:
             blocks.append(Paragraph(f"{words.KINDS[status]}: {listed(names)}."))
     failed = [country for country in result.countries if country.status == "failed"]
     return blocks + [
