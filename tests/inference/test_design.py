@@ -54,7 +54,9 @@ def test_gains_match_the_closed_form_for_normal_distributions(sampled):
 
 
 def test_a_very_precise_measurement_promises_no_more_than_it_can_give(sampled):
-    result = et.design(study_with([{"parameter": name, "sd": 1e-12} for name in "ab"]), posterior=sampled)
+    result = et.design(
+        study_with([{"parameter": name, "sd": sd} for name, sd in (("a", 1e-12), ("b", 1e-300))]), posterior=sampled
+    )
     exact = 1 - np.array([0.03, 0.1]) / np.hypot(0.1, 0.03)
     assert [each.narrowing for each in result.candidates] == pytest.approx(exact, abs=0.04)
     assert all(each.understated for each in result.candidates)
@@ -132,3 +134,15 @@ def test_a_further_point_is_measured_as_its_series_was():
 def test_a_bad_candidate_is_refused_on_loading(candidate, words):
     with pytest.raises(et.InputError, match=rf"(?s)study.toml:\d+: .*{words}"):
         study_with([candidate])
+
+
+def test_a_target_that_cannot_vary_is_not_said_to_need_better_measurements(sampled):
+    result = et.design(study_with(), posterior=sampled, target="2*c")
+    assert (result.candidates, result.width) == ((), 0)
+    assert "does not vary" in " ".join(repr(result).split())
+
+
+@pytest.mark.parametrize("when", [{"time": [2, 20300]}, {"time": 2, "period": 1e9}])
+def test_a_measurement_absurdly_far_ahead_is_refused(when):
+    with pytest.raises(et.InputError, match="times as far from the start"):
+        read_candidates(study_with([{"observable": "seen_a"} | when]))

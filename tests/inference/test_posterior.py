@@ -14,7 +14,7 @@ import epithresh as et
 from epithresh.engine.arrays import with_columns
 from epithresh.engine.integration import Solver
 from epithresh.inference import sampler, sampling
-from epithresh.inference.diagnostics import Mixing, summarise
+from epithresh.inference.diagnostics import Mixing, gap_in, summarise
 from epithresh.inference.mixtures import Mixture
 from epithresh.inference.objective import Objective
 from epithresh.inference.sampling import sample_posterior
@@ -252,3 +252,16 @@ def test_the_command_prints_json_and_writes_draws(tmp_path):
 def test_a_study_with_no_noise_model_is_told_what_to_add():
     with pytest.raises(et.InputError, match=r'(?s)india.toml:\d+.*noise = "normal".*sd = 0.0009'):
         et.posterior(DATA / "india.toml")
+
+
+def test_two_equal_modes_pass_the_checks_and_are_pointed_out():
+    result = et.posterior(direct({"a": between(0, 2)}, {"(a - 1)^2*X": (0.25, 0.02)}), samples=500)
+    assert result.verdict == "undetermined"
+    assert result.r0.probability_above_one == pytest.approx(0.5, abs=0.05)
+    assert [text.split(" fall ")[0] for text in result.warnings if "separate groups" in text] == [
+        "The draws of a",
+        "The draws of R0",
+    ]
+    generator = np.random.default_rng(0)
+    assert gap_in(generator.lognormal(0, 3, 4000)) is None
+    assert gap_in(1 + 1e-16 * generator.integers(0, 4, 4000)) is None

@@ -10,7 +10,7 @@ from epithresh.engine.arrays import Floats
 from epithresh.engine.integration import EngineName, Solver
 from epithresh.errors import InputError, Place, require_count
 from epithresh.inference.derived import derived_quantities
-from epithresh.inference.fitting import Fit, fit, generation_for
+from epithresh.inference.fitting import Fit, fit, generation_for, key_of
 from epithresh.inference.measurement import Measured
 from epithresh.inference.noise import NOISE_MODELS
 from epithresh.inference.objective import Objective, fit_plan
@@ -71,7 +71,7 @@ class Design(Result):
     width: float | None
     """Of the target's 95% interval now."""
     candidates: tuple[Measurement, ...]
-    """Best first. Empty when the posterior could not be sampled."""
+    """Best first. Empty when the posterior could not be sampled, or the target is the same at every draw."""
     listed: bool
     """Whether the candidates are the study's own, rather than the defaults."""
     depends_on_prior: bool | None
@@ -118,6 +118,8 @@ def design(
     candidates, count = listed or default_candidates(study), min(max(samples, 2000), _MOST_DRAWS)
     usable = [under for under in posterior.under_each_prior if under.diagnostics.reliable]
     tables = [_Outlook(study, under, count, target_values, candidates, solver) for under in usable]
+    if tables[0].is_fixed:
+        return replace(result, width=0.0)
     solved = [i for i in range(len(candidates)) if all(table.is_solved(i) for table in tables)]
     kept = solved if listed else [i for i in solved if not tables[0].is_too_small(i)]
     lost = ", ".join(dict.fromkeys(c.name for i, c in enumerate(candidates) if listed and i not in solved))
@@ -150,8 +152,10 @@ def _target(study: Study, text: str, solver: Solver) -> tuple[str, Callable[[Flo
             remedy = 'Name the parameter or quantity to narrow instead, as in --target "at(I, 100)".'
             raise InputError("the model has no R0 to narrow", remedy, study.document.place("infected"))
         return "R0", generation.values
-    if name := Names(estimate.name for estimate in estimates).find(text.strip()):
-        return name, lambda p: p[:, study.model.parameters.index(name)]
+    parameters = {key_of(estimate.name): estimate.name for estimate in estimates}
+    if name := Names(parameters).find(text.strip()):
+        column = study.model.parameters.index(parameters[name])
+        return name, lambda p: p[:, column]
     try:
         derived = {quantity.name: quantity for quantity in derived_quantities(study, [text], solver)}
     except InputError as error:
@@ -197,6 +201,7 @@ class _Outlook:
         self._study, self.candidates = study, candidates
         self._means = Measured(study, candidates, solver).values(self._p)
         self.width = float(np.ptp(np.quantile(self._target, (0.025, 0.975))))
+        self.is_fixed = bool(np.ptp(self._target) <= 1e-12 * np.abs(self._target).max())
         grid = np.linspace(study.model.start, max(candidate.time for candidate in candidates), 12).tolist()
         levels = [replace(candidate, time=time, period=None) for candidate in candidates for time in grid]
         self._peaks = Measured(study, levels, solver).values(self._p[:1]).reshape(len(candidates), -1)

@@ -56,6 +56,22 @@ def summarise(values: Floats) -> Summary:
     return Summary(median, lower, upper, errors, float(1 - defined.mean()))
 
 
+def gap_in(values: Floats) -> tuple[float, float, float] | None:
+    """The ends of an empty stretch between two groups of draws, if there is one, and the share of draws below it.
+
+    It must take up a fifth of the central 90% of the draws, far more than chance leaves within one group.
+    """
+    ordered = np.sort(values[np.isfinite(values)])
+    tail = len(ordered) // 20
+    central = ordered[tail : len(ordered) - tail]
+    if len(central) < LEAST_EFFECTIVE:
+        return None
+    at = int(np.diff(central).argmax())
+    low, high = central[at : at + 2].tolist()
+    wide = high - low > max(np.ptp(central) / 5, 1e-9 * abs(high))
+    return (low, high, (tail + at + 1) / len(ordered)) if wide else None
+
+
 def _normal_scores(values: Floats) -> Floats:
     """Ranks on the scale of a normal distribution, so that heavy tails do not matter. Ties share theirs."""
     _, where, counts = np.unique(values, return_inverse=True, return_counts=True)

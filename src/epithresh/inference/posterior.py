@@ -11,7 +11,7 @@ from epithresh.engine.integration import EngineName
 from epithresh.errors import require_count
 from epithresh.inference.bands import Band, predictive_bands
 from epithresh.inference.derived import Derived, derived_quantities
-from epithresh.inference.diagnostics import Summary, share_of, summarise
+from epithresh.inference.diagnostics import Summary, gap_in, share_of, summarise
 from epithresh.inference.fitting import Fit, key_of, r0_values, r0_warnings
 from epithresh.inference.goodness import misfit
 from epithresh.inference.sampling import DEFAULT_SAMPLES, Diagnostics, Draws, Problem, sampling_solver
@@ -186,6 +186,12 @@ def _warnings(each: list[UnderPrior]) -> list[str]:
         "Raise --samples, narrow the bounds, or fix a parameter that the data do not determine."
         for which, under in zip(("the study's priors", "the other priors"), each, strict=False)
         if not under.diagnostics.reliable
+    ]
+    warnings += [
+        f"The draws of {name} fall in separate groups, with {gap[2]:.0%} below {gap[0]:.4g} and the rest above "
+        f"{gap[1]:.4g}. Its interval spans the gap, where no draw lies, and its median describes one group only."
+        for name, values in own.draws.items()
+        if name not in own.quantities and own.diagnostics.reliable and (gap := gap_in(values))
     ]
     return warnings + [
         f"{name} has no value at {100 * summary.undefined:.2g}% of the draws, so its figures describe only the rest."

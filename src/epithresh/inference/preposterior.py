@@ -47,7 +47,8 @@ class Preposterior:
 
     def after(self, means: Floats, noise: NoiseModel, scale: float) -> Foreseen:
         """``means`` is the model's value for the measurement at each draw."""
-        means, scales = means[self._order], np.array([[scale]])
+        # With a smaller scale every cost would overflow, and all draws would weigh the same.
+        means, scales = means[self._order], np.array([[max(scale, 1e-100)]])
         with np.errstate(all="ignore"):
             results = np.sort(noise.draw(means[None], scales, np.random.default_rng(self._seed))[0])
             outcomes = results[((np.arange(_OUTCOMES) + 0.5) / _OUTCOMES * len(results)).astype(int)]

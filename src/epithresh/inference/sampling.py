@@ -228,6 +228,9 @@ def _shortfall(r0: Floats) -> float:
     """The Monte Carlo error of R0's figures, as a multiple of what is aimed for by default."""
     if not (r0 > 0).any():
         return 0.0
-    logs = summarise(np.log(np.maximum(r0, 1e-3 * np.median(r0[r0 > 0]))))
-    ends = max(logs.errors.values()) / (_END_ERROR * (logs.upper - logs.lower) + 1e-9)
-    return max(ends, share_of(r0 > 1, np.isfinite(r0))[1] / _PROBABILITY_ERROR)
+    values, defined = np.log(np.maximum(r0, 1e-3 * np.median(r0[r0 > 0]))), np.isfinite(r0)
+    logs = summarise(values)
+    errors = {key: error / (_END_ERROR * (logs.upper - logs.lower) + 1e-9) for key, error in logs.errors.items()}
+    # Between two modes of equal weight no number of draws fixes the median, so a precise share below it will do.
+    errors["median"] = min(errors["median"], share_of(values <= logs.median, defined)[1] / _PROBABILITY_ERROR)
+    return max(*errors.values(), share_of(r0 > 1, defined)[1] / _PROBABILITY_ERROR)

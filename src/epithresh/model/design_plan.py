@@ -16,6 +16,7 @@ DEFAULT_RELATIVE_SD = 0.1
 MOST_CANDIDATES = 500
 _MOST_DEFAULT_OUTPUTS = 16
 _MOST_YEARS_AHEAD = 8
+_MOST_SPANS_AHEAD = 1000
 
 
 class CandidateTable(Table):
@@ -61,7 +62,7 @@ def default_candidates(study: Study) -> tuple[Candidate, ...]:
     """Each estimated parameter; and what was measured, the observables and the compartments at two later times."""
     assert study.fit
     data, model = study.fit.observations, study.model
-    last = max(point.period[1] if point.period else point.time for point in data)
+    last = _end_of_data(study)
     span = min(last - model.start or 1.0, _MOST_YEARS_AHEAD if study.clock.unit == "year" else math.inf)
     times = [math.ceil(last + step) if span >= 4 else last + step for step in (span / 4, span)]
     names = dict.fromkeys(
@@ -72,6 +73,11 @@ def default_candidates(study: Study) -> tuple[Candidate, ...]:
         *(_like_the_data(study, name, float(time)) for name in list(names)[:_MOST_DEFAULT_OUTPUTS] for time in times),
         *(Candidate(name, True, model.quantity(name), model.start) for name in parameters),
     )
+
+
+def _end_of_data(study: Study) -> float:
+    data = study.fit.observations if study.fit else ()
+    return max((point.period[1] if point.period else point.time for point in data), default=study.model.start)
 
 
 def _latest(study: Study, name: str) -> Observation | None:
@@ -144,7 +150,19 @@ class _Entry:
                 kind = Periods(entry.period, False, study.clock, self._place("period"))
                 period = kind.around(candidate.time, as_date(given, place) if isinstance(given, str) else given, place)
                 candidate = replace(candidate, period=period, period_name=kind.name)
+            self._require_in_reach(candidate, place)
             yield candidate
+
+    def _require_in_reach(self, candidate: Candidate, place: Place) -> None:
+        """A slip such as 20300 for 2030 would have thousands of draws solved that far, which looks like a hang."""
+        start, last = self._study.model.start, _end_of_data(self._study)
+        end = candidate.period[1] if candidate.period else candidate.time
+        if end - start > _MOST_SPANS_AHEAD * max(last - start, 10):
+            raise InputError(
+                f"this measurement is over {_MOST_SPANS_AHEAD:,} times as far from the start as the data are",
+                f"Check its time and period: the data end at {self._study.clock.text(last)}.",
+                place,
+            )
 
     def _with_precision(self, candidate: Candidate) -> Candidate:
         sd, relative = self._entry.sd, self._entry.relative_sd

@@ -3,6 +3,7 @@
 from functools import partial
 
 from epithresh.inference.design import ASSUMED_ERROR, Design, Expected, Measurement
+from epithresh.inference.fitting import key_of
 from epithresh.model.design_plan import DEFAULT_RELATIVE_SD
 from epithresh.reporting.blocks import Block, Cell, Figure, Paragraph, Section, Table, listed, name, number, warnings_of
 from epithresh.reporting.figures.design import MOST_SHOWN, draw_ranking, side_is_open
@@ -15,9 +16,13 @@ def _whole_percent(share: float) -> str:
     return f"{max(100 * share, 0):.0f}%"
 
 
+def _target(result: Design) -> str:
+    return result.target if result.target == "R0" else name(result.target)
+
+
 def _what(result: Design, each: Measurement) -> str:
     if each.time is None:
-        return f"{name(each.name)} directly"
+        return f"{name(key_of(each.name))} directly"
     study, time = result.study, result.study.clock.text(each.time)
     is_year = study.clock.unit == "year" and study.model.start > 1000
     when = time if study.clock.date or is_year else f"time {time}"
@@ -39,7 +44,7 @@ def _gain(expected: Expected) -> str:
 
 
 def _best_finding(result: Design, best: Measurement) -> str:
-    target, what = result.target if result.target == "R0" else name(result.target), _what(result, best)
+    target, what = _target(result), _what(result, best)
     if best.narrowing < _WORTHWHILE:
         return (
             f"No single one of these measurements would narrow {target} much: the best, {what} ({_precision(best)}), "
@@ -102,6 +107,11 @@ def _assumption(result: Design) -> list[str]:
 
 
 def _findings(result: Design) -> list[str]:
+    if not result.candidates and result.width == 0:
+        return [
+            f"No measurements are ranked, because {_target(result)} does not vary with the estimated parameters. To "
+            "allow for doubt about it, add those that it depends on to [fit.estimate]."
+        ]
     if not result.candidates:
         sampled = result.posterior.diagnostics.reliable
         reason = "the model has no value for any of them" if sampled else "sampling the posterior failed"
