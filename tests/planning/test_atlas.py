@@ -208,3 +208,10 @@ def test_a_scenario_that_changes_nothing_averts_exactly_nothing(tmp_path):
     same, less = (india.projection.scenarios[name].averted["ill"] for name in ("same", "less"))
     assert (same.lower, same.value, same.upper) == (0, 0, 0)
     assert less.lower > 0
+
+
+@pytest.mark.parametrize("inside", ["out", "."])
+def test_output_among_the_downloads_is_not_read_as_data(tmp_path, inside):
+    study = write(tmp_path, {"India": cases(1.6)}, STUDY.replace("cases.csv", "*.csv"))
+    first, second = (atlas(study, tmp_path / inside, data=tmp_path) for _ in range(2))
+    assert (first.computed, second.reused) == (("IND",), ("IND",))

@@ -1,6 +1,7 @@
 """Which files an entry means: by name, by pattern, or by the indicator that they hold."""
 
 import fnmatch
+import json
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -75,17 +76,27 @@ def _candidates(name: str, folders: list[Path], data: Path | None) -> Iterator[l
 
 def _files_in(folder: Path, deeper: bool) -> list[Path]:
     """Data files, and with ``deeper`` those one level down, where unpacking a download puts them."""
-    found = []
+    found, outputs = [], set()
     with suppress(OSError, ValueError), os.scandir(folder) as entries:
         for entry in entries:
             name = entry.name.casefold()
+            if fnmatch.fnmatchcase(name, ".epithresh-*.json") and entry.is_file():
+                outputs.update(_listed_in(Path(entry.path)))
             if name.startswith((".", "~", "metadata_", "__macosx")):
                 continue
             if name.endswith(SUFFIXES) and entry.is_file():
                 found.append(Path(entry.path))
             elif deeper and entry.is_dir():
                 found += _files_in(Path(entry.path), deeper=False)
-    return sorted(found)
+    return sorted(path for path in found if path not in outputs)
+
+
+def _listed_in(manifest: Path) -> list[Path]:
+    """What epithresh wrote into a folder. Results kept among the downloads must not become the next run's data."""
+    try:
+        return [manifest.parent / name for name in json.loads(manifest.read_bytes())["files"]]
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
+        return []
 
 
 def _not_found(
