@@ -65,6 +65,11 @@ def test_every_place_is_accounted_for(tmp_path):
     assert float(table["IND"]["r0_upper"]) == found["IND"].r0.upper.value
 
 
+def test_a_country_whose_rows_are_all_blank_is_listed(tmp_path):
+    found = by_code(atlas(write(tmp_path, {"India": cases(1.6), "Mali": [""] * 6})))
+    assert {code: country.status for code, country in found.items()} == {"IND": "fitted", "MLI": "missing data"}
+
+
 def test_intervals_match_the_closed_form_and_the_model_compiles_once(tmp_path):
     places = many(6)
     atlas(write(tmp_path, THREE))

@@ -5,8 +5,7 @@ from typing import Annotated
 import typer
 
 import epithresh as et
-from epithresh.cli.options import Shared, reads_study
-from epithresh.cli.posterior import Samples, sampling_options
+from epithresh.cli.options import Samples, Shared, reads_study, sampling_options
 
 
 @reads_study

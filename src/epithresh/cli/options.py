@@ -26,6 +26,16 @@ Budget = Annotated[
 HoldOut = Annotated[
     str | None, typer.Option(metavar="T", help="Also predict the data from this time on, from a fit to the earlier.")
 ]
+Quantities = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--quantity", metavar="NAME=EXPRESSION", help='Also this quantity, such as "at(prevalence, 2030)". Repeatable.'
+    ),
+]
+Samples = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="The least number of draws, 4000 by default. Four times as many halve the error."),
+]
 Starts = Annotated[int, typer.Option(metavar="N", help="How many starting points to search from.")]
 
 
@@ -60,6 +70,10 @@ def write_csv(path: Path, table: "Table") -> None:
     from epithresh.reporting.tables import to_csv
 
     write_new_file(path, to_csv(table).encode())
+
+
+def sampling_options(shared: Shared, samples: int | None) -> dict[str, Any]:
+    return {"seed": shared.seed, **shared.solver} | ({} if samples is None else {"samples": samples})
 
 
 def warn(warnings: tuple[str, ...]) -> None:

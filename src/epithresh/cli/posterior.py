@@ -1,22 +1,12 @@
 """The posterior command."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import epithresh as et
-from epithresh.cli.options import Shared, reads_study
-from epithresh.cli.profile import Quantities
-
-Samples = Annotated[
-    int | None,
-    typer.Option(metavar="N", help="The least number of draws, 4000 by default. Four times as many halve the error."),
-]
-
-
-def sampling_options(shared: Shared, samples: int | None) -> dict[str, Any]:
-    return {"seed": shared.seed, **shared.solver} | ({} if samples is None else {"samples": samples})
+from epithresh.cli.options import Quantities, Samples, Shared, reads_study, sampling_options
 
 
 @reads_study

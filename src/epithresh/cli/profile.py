@@ -5,15 +5,8 @@ from typing import Annotated, Any
 import typer
 
 import epithresh as et
-from epithresh.cli.options import Shared, Starts, reads_study
+from epithresh.cli.options import Quantities, Shared, Starts, reads_study
 from epithresh.settings import DEFAULT_STARTS
-
-Quantities = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--quantity", metavar="NAME=EXPRESSION", help='Also this quantity, such as "at(prevalence, 2030)". Repeatable.'
-    ),
-]
 
 
 @reads_study

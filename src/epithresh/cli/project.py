@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 import epithresh as et
-from epithresh.cli.options import Shared, reads_study, write_csv
-from epithresh.cli.posterior import Samples, sampling_options
+from epithresh.cli.options import Samples, Shared, reads_study, sampling_options, write_csv
 from epithresh.errors import InputError, Place
 
 Evaluate = Annotated[bool, typer.Option("--evaluate", help="Use the file's values alone, without fitting.")]

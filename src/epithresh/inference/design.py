@@ -10,6 +10,7 @@ from epithresh.engine.arrays import Floats
 from epithresh.engine.integration import EngineName, Solver
 from epithresh.errors import InputError, Place, require_count
 from epithresh.inference.derived import derived_quantities
+from epithresh.inference.diagnostics import LEVELS
 from epithresh.inference.fitting import Fit, fit, generation_for, key_of
 from epithresh.inference.measurement import Measured
 from epithresh.inference.noise import NOISE_MODELS
@@ -110,7 +111,7 @@ def design(
             study, assumed = _with_assumed_noise(study, fitted)
             listed = read_candidates(study)
         posterior = sample_both(study, fit=fitted, samples=samples, seed=seed, engine=engine, workers=workers)
-    elif not _is_of(posterior, study):
+    elif not study.same_problem(posterior.study):
         raise InputError("the posterior is of another study", "Pass the posterior of this study, or leave it out.")
     result = Design(name, None, (), bool(listed), None, assumed, seed, posterior.warnings, posterior, study)
     if not posterior.diagnostics.reliable:
@@ -133,14 +134,6 @@ def design(
         candidates=tuple(ranked),
         depends_on_prior=not agreed if other and ranked else None,
         warnings=(*result.warnings, *warnings),
-    )
-
-
-def _is_of(posterior: Posterior, study: Study) -> bool:
-    other, estimated = posterior.study, {estimate.name for estimate in fit_plan(study).estimates}
-    structures = [(each.fit, each.model.parameters, each.model.rates, each.model.initial) for each in (study, other)]
-    return structures[0] == structures[1] and all(
-        other.parameters[name] == value for name, value in study.parameters.items() if name not in estimated
     )
 
 
@@ -200,7 +193,7 @@ class _Outlook:
         self._p, self._target = p[np.isfinite(values)], values[np.isfinite(values)]
         self._study, self.candidates = study, candidates
         self._means = Measured(study, candidates, solver).values(self._p)
-        self.width = float(np.ptp(np.quantile(self._target, (0.025, 0.975))))
+        self.width = float(np.ptp(np.quantile(self._target, (LEVELS[0], LEVELS[2]))))
         self.is_fixed = bool(np.ptp(self._target) <= 1e-12 * np.abs(self._target).max())
         grid = np.linspace(study.model.start, max(candidate.time for candidate in candidates), 12).tolist()
         levels = [replace(candidate, time=time, period=None) for candidate in candidates for time in grid]

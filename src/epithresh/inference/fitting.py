@@ -1,6 +1,6 @@
 """Fitting parameters to data from many starting points at once."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -22,6 +22,8 @@ from epithresh.settings import DEFAULT_STARTS
 from epithresh.theory.disease_free import NoDiseaseFreeState
 from epithresh.theory.next_generation import NextGeneration
 from epithresh.theory.reproduction import reproduction_number, split_used, threshold_warnings
+
+NOT_CONVERGED = "The best search had not converged when it was stopped, so a better fit may exist."
 
 
 @dataclass(frozen=True)
@@ -227,6 +229,10 @@ def _searched(scored: Fit, optimum: Optimum, generation: NextGeneration | None) 
     )
 
 
+def bound_warning(names: Iterable[str]) -> str:
+    return f"These estimates are set by a bound, not by the data: {', '.join(names)}."
+
+
 def _search_warnings(ends: list[Start], good: int, unique: bool, at_bounds: Mapping[str, str]) -> list[str]:
     warnings = []
     if not unique:
@@ -235,9 +241,9 @@ def _search_warnings(ends: list[Start], good: int, unique: bool, at_bounds: Mapp
             'R0 are one choice among many. "epithresh profile" gives the range that the data allow.'
         )
     elif at_bounds:
-        warnings.append(f"These estimates are set by a bound, not by the data: {', '.join(at_bounds)}.")
+        warnings.append(bound_warning(at_bounds))
     if not ends[0].converged:
-        warnings.append("The best search had not converged when it was stopped, so a better fit may exist.")
+        warnings.append(NOT_CONVERGED)
     elif good == 1 and len(ends) > 1:
         warnings.append("Only one start reached the best fit, so a better one may exist. Raise --starts.")
     failed = sum(not np.isfinite(end.objective) for end in ends)

@@ -26,7 +26,7 @@ SETTLED = 0.975
 """The probability of one side of 1 at which the central 95% interval lies wholly on that side."""
 MOST_UNDEFINED = 0.01
 _PRIOR_DRAWS = 4000
-_MOVED_PROBABILITY = 0.1
+MOVED_PROBABILITY = 0.1
 _MOVED_SHARE = 0.25
 
 
@@ -169,7 +169,7 @@ def _moved(own: UnderPrior, other: UnderPrior) -> tuple[str, ...]:
         allowed = _MOVED_SHARE * max(first.upper - first.lower, second.upper - second.lower)
         limits = dict.fromkeys(("median", "lower", "upper"), allowed + 1e-9 * abs(first.median))
         if name == "R0":
-            limits["probability_above_one"] = _MOVED_PROBABILITY if own.side == other.side else 0.0
+            limits["probability_above_one"] = MOVED_PROBABILITY if own.side == other.side else 0.0
         if any(
             abs(getattr(first, key) - getattr(second, key))
             > max(limit, 3 * float(np.hypot(first.errors[key], second.errors[key])))

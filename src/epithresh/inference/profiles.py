@@ -210,12 +210,21 @@ def _curve(objective: Objective, region: CompatibleSet, path: Solved, quantity: 
     return ProfileCurve(values[:, quantity], frozen(objective.constant + path.costs), along, span)
 
 
-def _verdict(r0: Interval | None) -> Literal["above", "below", "undetermined"]:
-    if r0 and r0.lower.value > 1 and r0.lower.status != "unfinished":
+def verdict_for(lower: tuple[float, Status], upper: tuple[float, Status]) -> Literal["above", "below", "undetermined"]:
+    """From the value and status of each end of R0's interval."""
+    if lower[0] > 1 and lower[1] != "unfinished":
         return "above"
-    if r0 and r0.upper.value < 1 and r0.upper.status != "unfinished":
+    if upper[0] < 1 and upper[1] != "unfinished":
         return "below"
     return "undetermined"
+
+
+def _verdict(r0: Interval | None) -> Literal["above", "below", "undetermined"]:
+    return verdict_for(*((end.value, end.status) for end in (r0.lower, r0.upper))) if r0 else "undetermined"
+
+
+def unfinished_warning(name: str) -> str:
+    return f"An end of the interval of {name} was not pinned down: the true interval may be wider."
 
 
 def _undefined(name: str, compatible: Floats | None) -> list[str]:
@@ -231,7 +240,7 @@ def _warnings(intervals: Mapping[str, Interval], paths: list[Solved], limit: flo
     for (name, interval), path in zip(intervals.items(), paths, strict=True):
         statuses = interval.lower.status, interval.upper.status
         if "unfinished" in statuses:
-            warnings.append(f"An end of the interval of {name} was not pinned down: the true interval may be wider.")
+            warnings.append(unfinished_warning(name))
         inside = np.flatnonzero(path.costs <= limit)
         # Over many decades, or towards an infinite end, the search, not the fit, is the likelier cause of a peak.
         least, most = sorted([abs(interval.lower.value), abs(interval.upper.value)])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from datetime import timedelta
 
+from epithresh.inference.posterior import MOVED_PROBABILITY
 from epithresh.model.interventions import Change
 from epithresh.model.projection_plan import STATUS_QUO
 from epithresh.model.study import Study
@@ -13,7 +14,6 @@ from epithresh.planning.ensemble import Basis, Chance, Spread
 from epithresh.reporting.blocks import Cell, listed, number
 
 VERBS = {"to": "goes to", "at_least": "rises to at least", "at_most": "falls to at most", "factor": "is multiplied by"}
-_MOVED_PROBABILITY = 0.1
 
 
 def capital(text: str) -> str:
@@ -166,7 +166,7 @@ def chance_cells(chance: Chance, basis: Basis) -> list[Cell]:
 def moved_by_prior(chance: Chance) -> bool:
     if chance.probability is None or chance.other_prior is None:
         return False
-    return abs(chance.probability - chance.other_prior) > max(_MOVED_PROBABILITY, 4 * (chance.error or 0.0))
+    return abs(chance.probability - chance.other_prior) > max(MOVED_PROBABILITY, 4 * (chance.error or 0.0))
 
 
 def basis_text(study: Study, basis: Basis, count: int) -> str:

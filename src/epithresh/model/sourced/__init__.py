@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from epithresh.model.document import Document, Key
 from epithresh.model.references import data_entries, file_references
 from epithresh.model.schema import checked
@@ -64,7 +66,7 @@ def resolve_sources(document: Document, folder: Path | None) -> Document:
 @dataclass(frozen=True)
 class Countries:
     names: dict[str, str]
-    """By ISO3 code, in the order of the codes: every country with any value of an indicator that the study uses."""
+    """By ISO3 code, in the order of the codes: every country with a row of an indicator that the study uses."""
     fitted: frozenset[str]
     """Those that have a value for some [[fit.data]] entry."""
     regions: tuple[str, ...]
@@ -87,7 +89,8 @@ def countries_in(document: Document, folder: Path | None) -> Countries:
             for table in found.tables:
                 wanted = indicators_for(table, found.indicator)
                 held = table.location.distinct(table.indicator.where(table.filled, wanted.__contains__))
-                places.update(held)
+                rows = table.indicator.where(np.arange(len(table.row)), wanted.__contains__)
+                places.update(held, (place for place in table.location.distinct(rows) if place.iso3))
                 fitted.update(place.iso3 for place in held if place.iso3 and key[0] == "fit")
     codes, regions, unrecognised = by_kind(places)
     return Countries({iso3: country_name(iso3) for iso3 in codes}, frozenset(fitted), regions, unrecognised)

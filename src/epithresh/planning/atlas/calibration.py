@@ -10,14 +10,15 @@ from epithresh.engine.integration import Solver
 from epithresh.errors import InputError
 from epithresh.inference.compatible_set import CompatibleSet
 from epithresh.inference.curves import fitted_curves
-from epithresh.inference.fitting import Fit, finite_or_none, fit, generation_for
+from epithresh.inference.fitting import NOT_CONVERGED, Fit, bound_warning, finite_or_none, fit, generation_for
 from epithresh.inference.goodness import misfit
 from epithresh.inference.objective import Box, Objective, fit_plan
+from epithresh.inference.profiles import unfinished_warning, verdict_for
 from epithresh.inference.search import ROUND_OFF, find_optimum
 from epithresh.inference.thresholds import limit_rule
 from epithresh.model.study import Study
 from epithresh.planning.atlas.interval import R0Ends, explored
-from epithresh.planning.atlas.record import Country, Limit, Outcome, Reading, Reproduction, Series, Verdict, data_points
+from epithresh.planning.atlas.record import Country, Limit, Outcome, Reading, Reproduction, Series, data_points
 
 _CURVE_POINTS = 45
 _SAMPLED = 80
@@ -89,12 +90,11 @@ def _ends(box: Box, region: CompatibleSet, generator: np.random.Generator) -> tu
 
 
 def _judged(country: Country, r0: Reproduction, box: Box) -> Country:
-    verdict: Verdict = "above" if r0.lower.value > 1 else "below" if r0.upper.value < 1 else "undetermined"
+    verdict = verdict_for((r0.lower.value, r0.lower.status), (r0.upper.value, r0.upper.status))
     deciding = {"above": r0.lower, "below": r0.upper}.get(verdict)
     if "unfinished" in (r0.lower.status, r0.upper.status):
-        note = "An end of the interval of R0 was not pinned down: the true interval may be wider."
-        country = replace(country, notes=(*country.notes, note))
-    if deciding is None or deciding.status == "unfinished":
+        country = replace(country, notes=(*country.notes, unfinished_warning("R0")))
+    if deciding is None:
         return replace(country, r0=r0)
     # A rate cannot be negative, so a bound of 0 is no choice of the study's.
     floors = dict(zip(box.names, box.lower, strict=True))
@@ -110,9 +110,9 @@ def _cautions(objective: Objective, region: CompatibleSet, best: Floats, points:
             "model, and other estimates may fit as well."
         )
     if at_bounds := objective.box.at_bounds(best):
-        yield f"These estimates are set by a bound, not by the data: {', '.join(at_bounds)}."
+        yield bound_warning(at_bounds)
     if not converged:
-        yield "The best search had not converged when it was stopped, so a better fit may exist."
+        yield NOT_CONVERGED
     if not objective.is_likelihood and plan.threshold is None and region.minimum < ROUND_OFF:
         yield (
             "The fit is exact, so the interval holds the exact fits only and allows for no error in the data. Give "

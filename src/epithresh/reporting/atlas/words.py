@@ -3,8 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from epithresh.inference.thresholds import LIKELIHOOD_RULE
 from epithresh.planning.atlas.record import Country, Limit, data_points
 from epithresh.planning.atlas.survey import Atlas
+from epithresh.reporting import blocks
 from epithresh.reporting.blocks import listed, r0_number
 from epithresh.sources.columns import folded
 
@@ -33,7 +35,7 @@ def by_name(result: Atlas) -> list[Country]:
 
 
 def counted(count: int, one: str = "country", many: str = "countries") -> str:
-    return f"{count} {one if count == 1 else many}"
+    return blocks.counted(count, one, many)
 
 
 def r0_text(value: float) -> str:
@@ -53,7 +55,7 @@ def r0_name(result: Atlas) -> str:
 
 
 def interval_name(result: Atlas) -> str:
-    return "95% interval" if "95%" in result.threshold_rule else "range that fits"
+    return "95% interval" if result.threshold_rule == LIKELIHOOD_RULE else "range that fits"
 
 
 def _untested(country: Country) -> bool:

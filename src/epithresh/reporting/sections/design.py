@@ -24,7 +24,7 @@ def _what(result: Design, each: Measurement) -> str:
     if each.time is None:
         return f"{name(key_of(each.name))} directly"
     study, time = result.study, result.study.clock.text(each.time)
-    is_year = study.clock.unit == "year" and study.model.start > 1000
+    is_year = study.model.in_calendar_years
     when = time if study.clock.date or is_year else f"time {time}"
     if each.period:
         return f"{name(each.name)} over the {each.period} from {when}"

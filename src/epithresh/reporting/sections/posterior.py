@@ -18,6 +18,7 @@ from epithresh.reporting.blocks import (
     name,
     names,
     number,
+    quantity_name,
     r0_number,
     warnings_of,
 )
@@ -141,16 +142,14 @@ def _summary_table(under: UnderPrior, first: bool) -> Table:
     rows: list[list[Cell]] = []
     for key, summary in under.summaries.items():
         error = float(f"{max(summary.errors[end] for end in ('median', 'lower', 'upper')):.1g}")
-        rows.append([_named(key), summary.median, summary.lower, summary.upper, error, *notes.get(key, ("", ""))])
+        rows.append(
+            [quantity_name(key), summary.median, summary.lower, summary.upper, error, *notes.get(key, ("", ""))]
+        )
     whose = "the study's" if first else "the other"
     caption = f"Under {whose} priors. The error is the largest of those of the three figures."
     caption += "" if under.diagnostics.reliable else " Sampling failed, so these figures cannot be trusted."
     header = ["", "Median", "2.5%", "97.5%", "Monte Carlo error", "Prior", "Interval set by"]
     return Table("posterior" if first else "posterior-other-priors", caption, header, rows, digits=4)
-
-
-def _named(key: str) -> str:
-    return key if key == "R0" else name(key)
 
 
 def _probability_table(result: Posterior) -> list[Block]:
