@@ -104,7 +104,7 @@ def _connected(address: str) -> Any:
     try:
         import distributed
     except ImportError:
-        remedy = "Install it with: pip install "epithresh[cluster]". Without --scheduler, this machine is used."
+        remedy = 'Install it with: pip install "epithresh[cluster]". Without --scheduler, this machine is used.'
         raise InputError("a cluster needs Dask distributed, which is not installed", remedy, _OPTION) from None
     client: Any = distributed.Client
     remedy = 'Give the address that "dask scheduler" printed, such as tcp://HOST:8786, and check that it is running.'
