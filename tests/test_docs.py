@@ -23,7 +23,12 @@ EXPECTED = {
     "docs/tutorial.md": ["R0 is 3.6", "verdict: above", "herd_immunity", "bifurcation is backward"],
     "docs/time-series.md": ["R0 = 0.7399 as of 2020-04-15", "predicts the 3 later points"],
     "docs/your-country.md": ["0.0275", "Where the numbers came from", "F513188_ALL_LATEST.csv, lines 2-3"],
-    "docs/hbv-planning.md": ["before vaccination", "Will the targets be met on time?", "Hepatitis B deaths down 65%"],
+    "docs/hbv-planning.md": [
+        "R0 as of 2024",
+        "before vaccination",
+        "Will the targets be met on time?",
+        "Hepatitis B deaths down 65%",
+    ],
     "docs/atlas.md": ["Kenya"],
 }
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from epithresh.model.model import Model
 from epithresh.model.names import NAME
 from epithresh.model.printing import R0_SYMBOL, name_to_latex, to_latex, to_text
 from epithresh.theory.tidy import Formula
@@ -84,6 +85,11 @@ def number(value: float | None, digits: int = 6) -> str:
 def r0_number(value: float, digits: int = 4) -> str:
     """R0 with enough digits to show which side of 1 it is on."""
     return next((text for d in range(digits, 13) if (text := number(value, d)) != "1"), "1")
+
+
+def r0_as_of(model: Model) -> str:
+    """R0, with the time that it refers to if the rates change."""
+    return f"R0 as of {model.clock.text(model.as_of)}" if model.depends_on_time else "R0"
 
 
 def math_of(value: Formula | sp.Basic) -> Math:

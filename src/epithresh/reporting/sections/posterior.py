@@ -19,6 +19,7 @@ from epithresh.reporting.blocks import (
     names,
     number,
     quantity_name,
+    r0_as_of,
     r0_number,
     warnings_of,
 )
@@ -55,13 +56,13 @@ def _interval(summary: Summary, is_r0: bool = False) -> str:
 
 def _verdict_finding(result: Posterior, r0: R0Summary) -> str:
     figure = (
-        f"With the study's {_kind(result)}, the probability that R0 is above 1 is "
+        f"With the study's {_kind(result)}, the probability that {r0_as_of(result.study.model)} is above 1 is "
         f"{percent(r0.probability_above_one)}, and R0 is {_interval(r0, True)}."
     )
     if result.verdict == "undetermined":
         return f"These data do not settle which side of 1 R0 is on. {figure}"
     if result.verdict:
-        return f"R0 is {result.verdict} 1. {figure}"
+        return f"{r0_as_of(result.study.model)} is {result.verdict} 1. {figure}"
     if result.poor_fit:
         return (
             "No verdict on R0 is given, because the model with its noise does not fit the data. Taken at its word it "

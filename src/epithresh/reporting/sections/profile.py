@@ -18,6 +18,7 @@ from epithresh.reporting.blocks import (
     names,
     number,
     quantity_name,
+    r0_as_of,
     r0_number,
     warnings_of,
 )
@@ -31,7 +32,7 @@ def _verdict(result: Profile) -> str:
     lower, upper = result.intervals["R0"].lower, result.intervals["R0"].upper
     most = "no limit" if upper.status == "bound" and upper.value > 1e9 else r0_number(upper.value)
     held = f", with {names(result.held)} held fixed" if result.held else ""
-    span = f"R0 from {r0_number(lower.value)} to {most}{held}"
+    span = f"{r0_as_of(result.study.model)} from {r0_number(lower.value)} to {most}{held}"
     evidence = (
         f"the {'95% ' if result.threshold_rule == LIKELIHOOD_RULE else ''}interval has {span}"
         if result.is_likelihood
