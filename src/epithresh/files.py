@@ -49,14 +49,24 @@ def _manifest_name(kind: str) -> str:
     return f".epithresh-{kind}.json"
 
 
+def _recorded(manifest: Path) -> dict[str, object]:
+    """The entries of a manifest; none if it is missing or damaged."""
+    try:
+        return dict(json.loads(manifest.read_bytes())["files"].items())
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        return {}
+
+
+def written_in(folder: Path) -> set[Path]:
+    """The files that any command has written into a folder."""
+    manifests = (path for path in folder.glob(_manifest_name("*")) if path.is_file())
+    return {folder / name for manifest in manifests for name in _recorded(manifest)}
+
+
 def _own_files(folder: Path, kind: str) -> dict[str, str]:
     """The files that an earlier run wrote here and that nobody has changed since, with their digests."""
-    try:
-        recorded = json.loads((folder / _manifest_name(kind)).read_text("utf-8"))["files"].items()
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        return {}
     own = {}
-    for name, digests in recorded:
+    for name, digests in _recorded(folder / _manifest_name(kind)).items():
         path = folder / name
         if path.resolve().is_relative_to(folder.resolve()) and path.is_file() and not path.is_symlink():
             digest = _digest(path.read_bytes())

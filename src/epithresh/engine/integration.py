@@ -142,7 +142,7 @@ class _Job:
 
     @cached_property
     def compiled(self) -> taylor.TaylorSolver | None:
-        """heyoka's choice of step has a wide safety margin of its own."""
+        """The compiled model, if it is used. heyoka's choice of step has a wide safety margin of its own."""
         program = smoothed(self.model, self.varied).program if self.use_taylor else None
         return None if program is None else taylor.solver_for(program, min(self.solver.rtol, 1e-9))
 

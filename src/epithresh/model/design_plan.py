@@ -77,7 +77,7 @@ def default_candidates(study: Study) -> tuple[Candidate, ...]:
 
 def _end_of_data(study: Study) -> float:
     data = study.fit.observations if study.fit else ()
-    return max((point.period[1] if point.period else point.time for point in data), default=study.model.start)
+    return max((point.end for point in data), default=study.model.start)
 
 
 def _latest(study: Study, name: str) -> Observation | None:

@@ -52,6 +52,7 @@ class Series(sp.Function):  # type: ignore[misc]
 
     @classmethod
     def eval(cls, time: sp.Expr, pieces: Pieces) -> sp.Expr | None:
+        """SymPy's hook for a function's value at a number. It looks up a piece, and runs no text."""
         return pieces.piece(bisect_right(pieces.breaks, float(time)), time) if time.is_number else None
 
     def _sympystr(self, _: Any) -> str:

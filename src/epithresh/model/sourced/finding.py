@@ -1,7 +1,6 @@
 """Which files an entry means: by name, by pattern, or by the indicator that they hold."""
 
 import fnmatch
-import json
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -10,6 +9,7 @@ from itertools import product
 from pathlib import Path
 
 from epithresh.errors import InputError, Place, suggest
+from epithresh.files import written_in
 from epithresh.model.sourced.tables import SourceTable
 from epithresh.sources.absent import MissingSource
 from epithresh.sources.opening import SUFFIXES
@@ -78,10 +78,10 @@ def _files_in(folder: Path, deeper: bool) -> list[Path]:
     """Data files, and with ``deeper`` those one level down, where unpacking a download puts them."""
     found, outputs = [], set()
     with suppress(OSError, ValueError), os.scandir(folder) as entries:
+        # Results kept among the downloads must not become the next run's data.
+        outputs = written_in(folder)
         for entry in entries:
             name = entry.name.casefold()
-            if fnmatch.fnmatchcase(name, ".epithresh-*.json") and entry.is_file():
-                outputs.update(_listed_in(Path(entry.path)))
             if name.startswith((".", "~", "metadata_", "__macosx")):
                 continue
             if name.endswith(SUFFIXES) and entry.is_file():
@@ -89,14 +89,6 @@ def _files_in(folder: Path, deeper: bool) -> list[Path]:
             elif deeper and entry.is_dir():
                 found += _files_in(Path(entry.path), deeper=False)
     return sorted(path for path in found if path not in outputs)
-
-
-def _listed_in(manifest: Path) -> list[Path]:
-    """What epithresh wrote into a folder. Results kept among the downloads must not become the next run's data."""
-    try:
-        return [manifest.parent / name for name in json.loads(manifest.read_bytes())["files"]]
-    except (OSError, ValueError, LookupError, TypeError, RecursionError):
-        return []
 
 
 def _not_found(

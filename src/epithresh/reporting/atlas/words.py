@@ -51,7 +51,7 @@ def interval_text(country: Country) -> str:
 
 
 def r0_name(result: Atlas) -> str:
-    return "R0" if result.r0_as_of is None else f"R0 as of {result.study.clock.text(result.r0_as_of)}"
+    return blocks.r0_as_of(result.study.model)
 
 
 def interval_name(result: Atlas) -> str:

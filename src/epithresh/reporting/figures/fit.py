@@ -18,11 +18,8 @@ if TYPE_CHECKING:
 
 
 def _draw_points(axes: "Axes", rows: list[Comparison], values: list[float | None]) -> None:
-    size = 5 if len(rows) < 40 else 3
-    for fitted, label, face in ((True, "Data", RED), (False, "Data, not fitted", "white")):
-        points = [(row.time, value) for row, value in zip(rows, values, strict=True) if (row.weight > 0) == fitted]
-        if points:
-            axes.plot(*zip(*points, strict=True), "o", color=RED, markerfacecolor=face, markersize=size, label=label)
+    points = [(row.time, value, row.weight > 0) for row, value in zip(rows, values, strict=True)]
+    style.data_points(axes, points, 5 if len(rows) < 40 else 3)
 
 
 def draw_fit(result: Fit, canvas: "Canvas") -> None:

@@ -126,9 +126,6 @@ def draw_bands(result: Posterior, canvas: "Canvas") -> None:
             axes.fill_between(times, lower, upper, color=style.GREY, alpha=0.2, linewidth=0, zorder=0, label=label)
         else:
             axes.vlines(times, lower, upper, color=style.GREY, linewidth=1.2, label=label)
-        for fitted, label, face in ((True, "Data", RED), (False, "Data, not fitted", "white")):
-            if points := [(point.time, point.data) for point in band.points if point.fitted == fitted]:
-                size = 2 if crowded else 4
-                axes.plot(*zip(*points, strict=True), "o", color=RED, mfc=face, markersize=size, label=label)
+        style.data_points(axes, [(point.time, point.data, point.fitted) for point in band.points], 2 if crowded else 4)
         style.data_axes(axes, study, band.observable, band.period)
     style.legend_below(canvas, 5 if len(result.bands) > 1 else 2)

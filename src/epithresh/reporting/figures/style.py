@@ -89,6 +89,13 @@ def time_axis(axes: "Axes", study: Study) -> None:
     axes.set_xticks([])
 
 
+def data_points(axes: "Axes", points: Sequence[tuple[float, float | None, bool]], size: float) -> None:
+    """Each point is a time, a value, and whether it was fitted. Those that were not are hollow."""
+    for wanted, label, face in ((True, "Data", RED), (False, "Data, not fitted", "white")):
+        if own := [(time, value) for time, value, fitted in points if fitted == wanted]:
+            axes.plot(*zip(*own, strict=True), "o", color=RED, markerfacecolor=face, markersize=size, label=label)
+
+
 def data_axes(axes: "Axes", study: Study, observable: str, period: str = "", vertical: str = "") -> None:
     """Title and label the panel of one data series. A total over one unit of time keeps its flow's unit."""
     unit = study.units.get(observable, "") if period in ("", study.clock.unit) else ""
